@@ -1,0 +1,40 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ecimg.errors import InputError
+
+PROFILE_HELP = "A built-in profile's name, or the path of a TOML file."
+
+ProfileOption = Annotated[str | None, Option("--profile", metavar="P", help=PROFILE_HELP)]
+Out = Annotated[Path, Option("--out", metavar="MAP.zarr", help="Where to write the map.")]
+AlgorithmOption = Annotated[
+    str, Option("--algorithm", metavar="A", help="The recovery algorithm: see `ecimg plugins`.")
+]
+AlgorithmSettings = Annotated[
+    list[str] | None,
+    Option("--option", metavar="NAME=VALUE", help="An option of the algorithm. May be repeated."),
+]
+FusionOption = Annotated[
+    str, Option("--fusion", metavar="F", help="The fusion strategy: see `ecimg plugins`.")
+]
+Sizing = Annotated[
+    bool, Option("--sizing/--no-sizing", help="Fit each indication with the full response.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace output that exists.")]
+Resume = Annotated[bool, Option("--resume", help="Continue a map whose run was interrupted.")]
+View = Annotated[bool, Option("--view", help="Follow the map in the browser.")]
+
+
+def named_values(pairs: list[str] | None) -> dict[str, str]:
+    """Split the NAME=VALUE arguments of a repeated option."""
+    named = {}
+    for pair in pairs or []:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option takes NAME=VALUE, not {pair!r}.")
+        named[name.strip().replace("-", "_")] = value.strip()
+    return named

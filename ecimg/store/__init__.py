@@ -1,0 +1,1 @@
+"""The files that ecimg keeps: maps and recordings."""
