@@ -1,0 +1,23 @@
+"""`convex`: Algorithm 1 of Li and Lin (arXiv:2412.01055), on a solver built for it."""
+
+import ecimg
+from ecimg_recovery.convex_rounds import ROUNDS, run_rounds
+from ecimg_recovery.convex_solver import WorkingSetSolver
+
+
+def convex(
+    problem: ecimg.Problem,
+    *,
+    rounds: int = ROUNDS,
+    beta0: float | None = None,
+    slack: float = 1.0,
+    exact: bool = False,
+) -> ecimg.Recovery:
+    """The least void that explains the readings. The result is a fill share, not a probability.
+
+    Minimises Σx over 0 ≤ x ≤ 1 with Σ β_l ‖Φ_l x − y_l‖² ≤ slack·ML, and updates each channel's
+    β from its residual, up to `rounds` times. The first β comes from the problem's noise and model
+    error. `beta0` sets it instead, in 1/(unit of y)², and selects the paper's undamped update.
+    `exact` asks for Φx = y.
+    """
+    return run_rounds(problem, WorkingSetSolver(problem), rounds, beta0, slack, exact)
