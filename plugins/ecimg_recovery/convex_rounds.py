@@ -76,7 +76,9 @@ def run_rounds(
         found = np.mean(fit.residual**2, axis=1)
         if last is not None and np.abs(fit.x - last).max() < 1e-3:
             break
-        prior = prior * max(1.0, float(np.mean(found / variance)) / slack)
+        if (overshoot := float(np.mean(found / variance)) / slack) > 1.001:
+            # Out of reach. Later rounds rebalance the channels at the residual that was reached.
+            prior, slack = prior * overshoot * slack, 1.0
         variance = np.maximum((readings * found + trust * prior) / (readings + trust), least)
         last = fit.x
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(found))

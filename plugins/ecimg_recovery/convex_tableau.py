@@ -60,7 +60,7 @@ class Tableau:
         self._value = np.concatenate([0.5 - x[:free], gradient[free:], [0, 0]])
         self._reach = np.concatenate([np.full(free, 0.5), np.full(size + 2 - free, np.inf)])
         self._side = np.concatenate([np.zeros(free), 2 * x[free:] - 1, [0, 0]])
-        self._drive(_START, -1.0)
+        self._drive(_START, 1.0)
 
     @property
     def x(self) -> Vector:
