@@ -3,8 +3,9 @@
 import json
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ log = logging.getLogger("ecimg")
 
 # A failing disk can spoil thousands of places. The rest are counted in one warning.
 MOST_DAMAGE_WARNINGS = 10
+# Enough to tell the probe's speed through an encoder's jitter.
+RECENT_FRAMES = 64
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -26,6 +29,23 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
     with Path(path).open("rb") as file:
         head = file.read(layout.CHUNK)
     return head.startswith(MAGIC) or MARKER + HEADER in head
+
+
+@dataclass
+class Tally:
+    """Where a scan has got to."""
+
+    count: int = 0
+    lost: int = 0
+    next_number: int = 0
+    recent: deque[Frame] = field(default_factory=lambda: deque(maxlen=RECENT_FRAMES))
+
+    def add(self, number: int, frame: Frame) -> None:
+        """Count a recorded frame."""
+        self.count += 1
+        self.lost += frame.lost
+        self.next_number = number + 1
+        self.recent.append(frame)
 
 
 class Recording:
@@ -61,7 +81,7 @@ class Recording:
                 count += 1
                 yield numbered[1]
             elif record.kind == NOTE and record.start < old_bytes:
-                if warning := json.loads(record.payload).get("warning"):
+                for warning in json.loads(record.payload).get("warnings", []):
                     log.warning(warning)
         if not ended and not self._closed:
             log.warning(
@@ -69,13 +89,13 @@ class Recording:
                 "Whatever the probe passed after the last of them was not inspected."
             )
 
-    def tally(self) -> tuple[int, int, tuple[int, Frame] | None]:
-        """How many frames are whole, how many were lost, and the last with its number."""
-        count, lost, last = 0, 0, None
+    def tally(self) -> Tally:
+        """Read the whole file in silence, to learn where the scan has got to."""
+        tally = Tally()
         for _, numbered in self._read(lambda: False, lambda _: None):
             if numbered:
-                count, lost, last = count + 1, lost + numbered[1].lost, numbered
-        return count, lost, last
+                tally.add(*numbered)
+        return tally
 
     def close(self) -> None:
         """End `frames`."""

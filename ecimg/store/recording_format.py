@@ -47,13 +47,13 @@ def pack(kind: bytes, payload: bytes) -> bytes:
 
 
 def pack_json(kind: bytes, values: dict[str, Any]) -> bytes:
-    """A note or an end record."""
+    """A header, a note or an end record."""
     return pack(kind, json.dumps(values).encode())
 
 
 def pack_opening(header: dict[str, Any]) -> bytes:
     """All that comes before the first frame."""
-    copy = pack(HEADER, json.dumps(header).encode().ljust(2 * SECTOR))
+    copy = pack_json(HEADER, header)
     # Bytes that belong to no record would read as damage, so a note keeps the copies apart.
     return MAGIC + copy + pack(NOTE, b"{}".ljust(SECTOR)) + copy
 

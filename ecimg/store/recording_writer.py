@@ -98,7 +98,7 @@ class RecordingWriter:
         self._closing.set()
         self._syncer.join()
         with self._file:
-            os.fsync(self._file.fileno())
+            self.sync()
 
     def add(self, numbered: Iterable[tuple[int, Frame]]) -> None:
         """Append frames, each with its number."""
@@ -108,11 +108,15 @@ class RecordingWriter:
 
     def warn(self, warning: str) -> None:
         """Append a warning, which every replay repeats."""
-        self._write(layout.pack_json(layout.NOTE, {"warning": warning}))
+        self._write(layout.pack_json(layout.NOTE, {"warnings": [warning]}))
 
     def end(self, reason: str) -> None:
         """Mark the recording as whole."""
         self._write(layout.pack_json(layout.END, {"reason": reason, "frames": self.count}))
+
+    def sync(self) -> None:
+        """Wait until all is on the disk."""
+        os.fsync(self._file.fileno())
 
     def _write(self, data: bytes) -> None:
         if self._failure:
@@ -124,6 +128,6 @@ class RecordingWriter:
     def _keep_synced(self) -> None:
         try:
             while not self._closing.wait(SYNC_S):
-                os.fsync(self._file.fileno())
+                self.sync()
         except OSError as error:
             self._failure = error

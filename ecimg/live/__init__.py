@@ -1,0 +1,1 @@
+"""Acquiring from a probe as it moves, and standing in for one."""

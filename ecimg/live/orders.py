@@ -1,0 +1,71 @@
+"""What passes between an acquisition and its recorder. A plain string is a warning."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ecimg.errors import InputError
+
+
+@dataclass(frozen=True)
+class Job:
+    """Open this probe, to record it there. The recorder answers with the probe's `Traits`."""
+
+    port: str
+    profile_text: str
+    profile_origin: str
+    path: Path
+    overwrite: bool
+    resume: bool
+
+    def check_destination(self) -> None:
+        """Refuse a path that may not be recorded to."""
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"Cannot record to {self.path}: it is not a file.")
+        if self.path.exists() and not (self.overwrite or self.resume):
+            raise InputError(
+                f"The recording {self.path} exists. Use another name, --resume to go on with its "
+                "scan, or --overwrite to replace it."
+            )
+
+
+@dataclass(frozen=True)
+class TakeNull:
+    """Start the probe if need be, and keep this many frames to open the recording with."""
+
+    frames: int
+
+
+@dataclass(frozen=True)
+class Record:
+    """Start the probe if need be, and record all that it sends from now on."""
+
+    signals: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop the probe, and close the recording."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where the recorder has got to."""
+
+    at: float = 0.0
+    """By the recorder's own clock."""
+    recording: bool = False
+    frames: int = 0
+    lost: int = 0
+    null_frames: int = 0
+    position: tuple[float, float] | None = None
+    connected: bool = True
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The recorder's last word. It has let go of the port and of the recording."""
+
+    error: Exception | None

@@ -1,0 +1,149 @@
+"""One frame as a line of numbers, laid out as the profile's `[link]` table says."""
+
+import math
+import re
+import zlib
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+import ecimg
+from ecimg_probes.serial_probe import Link
+
+SECONDS = {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6}
+# Room for a double written in full, and its separator.
+LONGEST_NUMBER = 32
+
+_SEPARATOR = re.compile(rb"[\s,;]+")
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class TextLink(Link):
+    """The `[link]` table of a board that prints lines. docs/live.md explains each key."""
+
+    columns: tuple[str, ...]
+    order: Literal["by-frequency", "by-sensor"] = "by-frequency"
+    pair: Literal["real-imag", "amplitude-degrees", "amplitude-radians"] = "real-imag"
+    scale_t: Positive | None = None
+    scale_ohm: Positive | None = None
+    full_scale: Positive | None = None
+    count_mm: float | None = None
+    sequence_bits: Annotated[int, Field(ge=4, le=48)] = 32
+    nulled: bool = False
+    checksum: bool = False
+    # XON and XOFF, which mean "go on" and "pause", and which a board that never reads ignores.
+    start: str = "\x11"
+    stop: str = "\x13"
+    end: Annotated[str, Field(min_length=1)] = "END"
+
+
+@dataclass(frozen=True)
+class Line:
+    """What one line says."""
+
+    frame: ecimg.Frame
+    sequence: int | None
+
+
+class Layout:
+    """Reads and writes the lines of one profile."""
+
+    def __init__(self, profile: ecimg.Profile) -> None:
+        self.link = link = profile.read_link(TextLink)
+        model = profile.model
+        self._shape = (len(profile.frequencies_hz), model.sensors)
+        self._axes = [axis.name for axis in model.surface.travel]
+        self._check(profile.origin, model.unit)
+        self._scale = link.scale_t or link.scale_ohm or 1.0
+        values = 2 * math.prod(self._shape)
+        self.width = len(link.columns) - 1 + values
+        self.longest = LONGEST_NUMBER * (self.width + 1)
+        first = link.columns.index("readings")
+        self._readings = slice(first, first + values)
+        self._index = {
+            name: at if at < first else at + values - 1
+            for at, name in enumerate(link.columns)
+            if name not in ("readings", "skip")
+        }
+        self.encoder = any(name.rpartition("_")[0] in self._axes for name in self._index)
+
+    def numbers(self, line: bytes) -> list[float] | None:
+        """The numbers in a line, or None if it holds anything else or fails its checksum."""
+        if self.link.checksum:
+            line, _, stated = line.strip().rpartition(b"*")
+            if stated.upper().rjust(8, b"0") != b"%08X" % zlib.crc32(line):
+                return None
+        try:
+            return [float(word) for word in _SEPARATOR.split(line) if word] or None
+        except ValueError:
+            return None
+
+    def parse(self, numbers: list[float]) -> Line | None:
+        """The frame in a line's numbers, or None if they are too few, too many or no place."""
+        if len(numbers) != self.width:
+            return None
+        named = {name: numbers[at] for name, at in self._index.items()}
+        if not all(map(math.isfinite, named.values())):
+            return None
+        pairs = np.array(numbers[self._readings]).reshape(-1, 2)
+        pairs[~np.isfinite(pairs)] = np.nan
+        if self.link.pair == "real-imag":
+            phasors, size = pairs.view(complex)[:, 0], abs(pairs).max(axis=1)
+        else:
+            phase = np.radians(pairs[:, 1]) if "degrees" in self.link.pair else pairs[:, 1]
+            phasors, size = pairs[:, 0] * np.exp(1j * phase), abs(pairs[:, 0])
+        order: Literal["C", "F"] = "C" if self.link.order == "by-frequency" else "F"
+        clipped = size.reshape(self._shape, order=order) >= (self.link.full_scale or math.inf)
+        u, v = [*(self._millimetres(axis, named) / 1e3 for axis in self._axes), 0.0][:2]
+        frame = ecimg.Frame(
+            (u, v),
+            phasors.reshape(self._shape, order=order) * self._scale,
+            next((named[name] * unit for name, unit in SECONDS.items() if name in named), None),
+            saturated=tuple(np.flatnonzero(clipped.any(axis=0)).tolist()),
+        )
+        return Line(frame, int(named["sequence"]) if "sequence" in named else None)
+
+    def format(self, frame: ecimg.Frame, sequence: int, seconds: float) -> bytes:
+        """The line that `parse` reads as this frame."""
+        named = {name: seconds / unit for name, unit in SECONDS.items()}
+        named |= {"sequence": sequence % 2**self.link.sequence_bits, "skip": 0}
+        for axis, metres in zip(self._axes, frame.position, strict=False):
+            named[f"{axis}_mm"] = metres * 1e3
+            named[f"{axis}_counts"] = metres * 1e3 / (self.link.count_mm or 1)
+        words = {name: f"{value:.12g}" for name, value in named.items()}
+
+        phasors = frame.readings.ravel("C" if self.link.order == "by-frequency" else "F")
+        phasors = phasors / self._scale
+        pairs = (phasors.real, phasors.imag)
+        if self.link.pair != "real-imag":
+            pairs = (abs(phasors), np.angle(phasors, deg="degrees" in self.link.pair))
+        words["readings"] = ",".join(f"{value:.8g}" for value in np.column_stack(pairs).flat)
+        line = ",".join(words[name] for name in self.link.columns).encode()
+        return line + (b"*%08X" % zlib.crc32(line) if self.link.checksum else b"") + b"\r\n"
+
+    def _millimetres(self, axis: str, named: dict[str, float]) -> float:
+        counted = named.get(f"{axis}_counts", 0.0) * (self.link.count_mm or 0.0)
+        return named.get(f"{axis}_mm", counted)
+
+    def _check(self, origin: str, unit: str) -> None:
+        link = self.link
+        places = [f"{axis}_{ending}" for axis in self._axes for ending in ("mm", "counts")]
+        known = ["readings", "sequence", *SECONDS, *places, "skip"]
+        quantities = [name.partition("_")[0] for name in link.columns if name != "skip"]
+        scales = {"t": link.scale_t, "ohm": link.scale_ohm}
+        if unknown := [name for name in link.columns if name not in known]:
+            fault = f"columns: {unknown[0]!r} is none of {', '.join(known)}"
+        elif "readings" not in link.columns:
+            fault = 'columns: "readings" is missing. It stands for all the readings of a frame'
+        elif twice := [name for name in quantities if quantities.count(name) > 1]:
+            fault = f"columns: {twice[0]} is given twice"
+        elif any(name.endswith("_counts") for name in link.columns) and not link.count_mm:
+            fault = "count_mm: missing. It is the distance that one count of the encoder stands for"
+        elif scales.pop(unit) is None or any(scales.values()):
+            fault = f"scale_{unit}: give this alone, as what a printed 1 stands for"
+        else:
+            return
+        raise ecimg.InputError(f"{origin}: link.{fault}.")
