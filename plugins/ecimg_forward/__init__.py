@@ -1,0 +1,13 @@
+"""Semi-analytic forward models: a layered plate, and a layered pipe with the probe inside."""
+
+from collections.abc import Callable
+
+import ecimg
+
+
+@ecimg.hookimpl
+def ecimg_forward_models() -> "dict[str, Callable[..., ecimg.ForwardModel]]":
+    from ecimg_forward.pipe import Pipe
+    from ecimg_forward.plate import Plate
+
+    return {"plate": Plate, "pipe": Pipe}

@@ -1,0 +1,229 @@
+"""Polynomial currents over a void's outline, and their Fourier transforms.
+
+A basis splits by symmetry into families that do not interact. Each function's transform has parts
+along the wave vector (L), across it (T) and normal to the wall (Z). The wall's kernel depends on
+the wavenumber K alone, so all that a family needs is the integral over the plane of each product
+of parts, as weights on a few values of K.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+import scipy
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from ecimg_forward.numerics import Array, gauss, gauss_between, legendre
+
+# The kernel is a polynomial in (K − K0)/(K + K0) through this many nodes, to about 1e-5.
+KERNEL_NODES = 20
+_NODES = chebpts1(KERNEL_NODES)
+_TO_NODES = np.linalg.inv(chebvander(_NODES, KERNEL_NODES - 1))
+# K0 times the half-length: the middle, on a log scale, of the waves that matter.
+PIVOT = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Functions of one symmetry: some along the wall, then some normal to it.
+
+    The weights are [K node, function, function]. `copies` turned versions share them.
+    """
+
+    tt: Array
+    ll: Array
+    lz: Array
+    zz: Array
+    copies: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Orthonormal functions over an outline whose half-length is 1."""
+
+    families: tuple[Family, ...]
+    wavenumbers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Quadrature over an outline, scaled to ±1 along and across."""
+
+    points: Array
+    """[point, 2]."""
+    weights: Array
+    """[point], with a sum of 1."""
+    functions: Array
+    """[function, point, (along, across, depth)], by family and then by copy."""
+
+
+def _wavenumbers(pivot: float) -> Array:
+    return pivot * (1 + _NODES) / (1 - _NODES)
+
+
+def _spread(k: Array, pivot: float) -> Array:
+    """[*k, node]: the weights that interpolate the kernel at k."""
+    return chebvander((k - pivot) / (k + pivot), KERNEL_NODES - 1) @ _TO_NODES
+
+
+@cache
+def _waves(orders: int, spherical: bool) -> tuple[Array, Array, Array]:
+    """Nodes and weights on [0, ∞), and there [node, order] of the Bessel functions jn or J(n+1).
+
+    Far out, products are replaced by their mean over a ripple, (JJ + YY)/2. Y obeys J's
+    recurrences, so a gradient that vanishes on the outline still drives exactly no current.
+    """
+    turn = 12.0 + 1.5 * orders
+    near, near_weights = gauss_between(0, turn, math.ceil(0.75 * turn) + 6)
+    inverse, inverse_weights = gauss_between(0, 1, 10)
+    far, far_weights = turn / inverse**2, inverse_weights * turn / inverse**3
+    n, special = np.arange(orders), scipy.special
+    nodes = np.concatenate([near, far])[:, None]
+    if spherical:
+        values = [special.spherical_jn(n, nodes), special.spherical_yn(n, far[:, None])]
+    else:
+        values = [special.jv(n + 1, nodes), special.yv(n + 1, far[:, None])]
+    weights = np.concatenate([near_weights, far_weights, far_weights])
+    return np.concatenate([near, far, far]), weights, np.vstack(values)
+
+
+def _zernike_terms(m: int, degree: int) -> tuple[list[tuple[int, int]], list[int]]:
+    """For harmonic m: (degree, ±1 for angular order m ± 1) along the wall, and normal degrees."""
+    sides = (-1, 1) if m else (1,)
+    along = [(n, side) for side in sides for n in range(m + side, degree + 1, 2)]
+    return along, list(range(m, degree + 1, 2))
+
+
+@cache
+def disc_basis(harmonics: int, degree: int) -> Basis:
+    """Zernike polynomials, whose transforms are J(n+1)(K)/K. There is a family for each harmonic."""
+    k, weights, bessel = _waves(degree + 1, spherical=False)
+    measure = _spread(k, PIVOT) * (weights / k)[:, None]
+
+    def products(first: Array, second: Array) -> Array:
+        return np.einsum("kl,ka,kb->lab", measure, first, second)
+
+    families = []
+    for m in range(harmonics + 1):
+        along, normal = _zernike_terms(m, degree)
+        n, side = np.array(along).T
+        parallel = bessel[:, n] * (-1.0) ** ((n - 1 - m) // 2) * np.sqrt((n + 1) * (1 if m else 2))
+        n = np.array(normal)
+        upright = bessel[:, n] * (-1.0) ** ((n - m) // 2) * np.sqrt(2 * (n + 1))
+        tt, ll = products(parallel * side, parallel * side), products(parallel, parallel)
+        lz, zz = products(parallel, upright), products(upright, upright)
+        if m:
+            families.append(Family(tt, ll, lz, zz, copies=2))
+        else:  # Radial currents, and circling ones.
+            families += [Family(0 * tt, ll, lz, zz), Family(tt, 0 * ll, lz[..., :0], zz[:, :0, :0])]
+    return Basis(tuple(families), _wavenumbers(PIVOT))
+
+
+@lru_cache(64)
+def disc_rule(harmonics: int, degree: int, rings: int, spokes: int) -> Rule:
+    """Gauss points in the squared radius, on evenly spaced spokes."""
+    squares, shares = gauss_between(0, 1, rings)
+    radius = np.repeat(np.sqrt(squares), spokes)
+    angle = np.tile((np.arange(spokes) + 0.5) * math.tau / spokes, rings)
+    zero = np.zeros_like(radius)
+
+    def zernike(n: int, order: int) -> Array:
+        jacobi = scipy.special.eval_jacobi((n - order) // 2, 0, order, 2 * radius**2 - 1)
+        return math.sqrt(n + 1) * radius**order * jacobi
+
+    functions = []
+    for m in range(harmonics + 1):
+        along, normal = _zernike_terms(m, degree)
+        for phase in (0, math.pi / 2):
+            for n, side in along:
+                turned = (m + side) * angle - phase
+                way = np.column_stack([np.cos(turned), side * np.sin(turned), zero])
+                functions.append(zernike(n, m + side)[:, None] * way)
+            for n in normal if m or not phase else []:
+                value = zernike(n, m) * np.cos(m * angle - phase) * math.sqrt(2 if m else 1)
+                functions.append(np.column_stack([zero, zero, value]))
+    points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+    return Rule(points, np.repeat(shares / spokes, spokes), np.array(functions))
+
+
+@cache
+def _legendre_terms(counts: tuple[int, int]) -> list[Array]:
+    """For each family, rows of (component, degree along, degree across, sign of the transform).
+
+    A family has the parities of the gradient of one even or odd function.
+    """
+    families = []
+    for odd_x, odd_y in np.ndindex(2, 2):
+        terms = [
+            (component, m, p, (-1) ** ((m + p - dx - dy - odd_x - odd_y) // 2 % 2))
+            for component, (dx, dy) in enumerate([(1, 0), (0, 1), (0, 0)])
+            for m in range((odd_x + dx) % 2, counts[0], 2)
+            for p in range((odd_y + dy) % 2, counts[1], 2)
+        ]
+        families.append(np.array(terms))
+    return families
+
+
+@cache
+def _squares(count: int) -> tuple[Array, Array]:
+    """Nodes k, and there [node, degree, degree]: the weighted products of Legendre transforms."""
+    k, weights, bessel = _waves(count, spherical=True)
+    values = bessel * np.sqrt(2 * np.arange(count) + 1)
+    products = 2 / math.pi * weights[:, None, None] * values[:, :, None] * values[:, None, :]
+    nodes, which = np.unique(k, return_inverse=True)
+    merged = np.zeros((nodes.size, count, count))
+    np.add.at(merged, which, products)
+    return nodes, merged
+
+
+@lru_cache(32)
+def rectangle_basis(aspect: float, counts: tuple[int, int]) -> Basis:
+    """Products of Legendre polynomials, on a rectangle whose width is `aspect` times its length.
+
+    An infinite aspect is a band that closes on itself, and is the same all the way round.
+    """
+    kx, along = _squares(counts[0])
+    if math.isinf(aspect):
+        ky, across, pivot = np.zeros(1), np.ones((1, 1, 1)), PIVOT
+    else:
+        ky, across = _squares(counts[1])
+        ky, pivot = ky / aspect, PIVOT / math.sqrt(aspect)
+    k = np.hypot(kx[:, None], ky)
+    cos, sin = kx[:, None] / k, ky / k
+    factors = np.stack([cos * cos, sin * sin, cos * sin, cos, sin, np.ones_like(k)], axis=1)
+    # [kx, factor, p, q, ky] @ [kx, ky, node], and then the sum over kx.
+    inner = (factors[:, :, None, None] * across.transpose(1, 2, 0)).reshape(kx.size, -1, ky.size)
+    sums = along.reshape(kx.size, -1).T @ (inner @ _spread(k, pivot)).reshape(kx.size, -1)
+    sums = sums.reshape(counts[0], counts[0], 6, counts[1], counts[1], KERNEL_NODES)
+
+    # Which factor the L (or Z) parts of two components make, and which their T parts make.
+    parallel = np.array([[0, 2, 3], [2, 1, 4], [3, 4, 5]])
+    crossing, crossing_sign = np.array([[1, 2], [2, 0]]), np.array([[1, -1], [-1, 1]])
+    families = []
+    for terms in _legendre_terms(counts):
+        c, m, p, sign = terms.T
+        n, signs = np.count_nonzero(c < 2), np.outer(sign, sign)
+        both = (
+            sums[m[:, None], m, parallel[c[:, None], c], p[:, None], p].transpose(2, 0, 1) * signs
+        )
+        pair = c[:n, None], c[:n]
+        tt = sums[m[:n, None], m[:n], crossing[pair], p[:n, None], p[:n]].transpose(2, 0, 1)
+        tt = tt * signs[:n, :n] * crossing_sign[pair]
+        families.append(Family(tt, both[:, :n, :n], both[:, :n, n:], both[:, n:, n:]))
+    return Basis(tuple(families), _wavenumbers(pivot))
+
+
+@lru_cache(64)
+def rectangle_rule(counts: tuple[int, int], nodes: tuple[int, int], closed: bool) -> Rule:
+    """Gauss points each way, or even steps across a band that closes on itself."""
+    (x, x_weights), (y, y_weights) = gauss(nodes[0]), gauss(nodes[1])
+    if closed:
+        y, y_weights = np.linspace(-1, 1, nodes[1], endpoint=False), np.full(nodes[1], 1 / nodes[1])
+    x, y = np.repeat(x, nodes[1]), np.tile(y, nodes[0])
+    c, m, p, _ = np.concatenate(_legendre_terms(counts)).T
+    functions = np.zeros((c.size, x.size, 3))
+    functions[np.arange(c.size), :, c] = (
+        legendre(x, counts[0])[:, m] * legendre(y, counts[1])[:, p]
+    ).T
+    return Rule(np.column_stack([x, y]), np.outer(x_weights, y_weights).ravel(), functions)

@@ -1,0 +1,134 @@
+"""The field in a layered plate, from sources above it.
+
+Each source is the spectrum S(kx, ky) of its own Bz at the surface. z points away from the plate.
+Each wave passes through the layers alone, with λ² = K² + jωμσ, and E has no normal component.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from ecimg_forward.cache import progress
+from ecimg_forward.fields import Ruler, sharpened
+from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, half_steps
+from ecimg_forward.wall import Wall
+
+Spectrum = Callable[[Array, Array], Array]
+"""(kx, ky) ↦ S[ky, kx]."""
+
+# Waves up to K = DECAY / lift-off are kept: the next has fallen by exp(−12) at the surface.
+DECAY = 12.0
+# Smooth functions of K alone are computed at this many values and interpolated.
+RADIAL_SAMPLES = 4000
+
+
+def dipole(axis: tuple[float, ...], height: float, kx: Array, ky: Array) -> Array:
+    """A magnetic dipole of unit moment: S = μ0/2 · (j kx nx + j ky ny + K nz) · exp(−K h)."""
+    k = np.hypot(kx, ky[:, None])
+    along = 1j * (kx * axis[0] + ky[:, None] * axis[1]) + k * axis[2]
+    return MU0 / 2 * along * np.exp(-k * height)
+
+
+def winding(area: Array, bottom: float, height: float, kx: Array, ky: Array) -> Array:
+    """One ampere-turn, as a sheet of upright dipoles. `area` is the mean transform of its turns."""
+    k = np.hypot(kx, ky[:, None])
+    return MU0 / 2 * k * area * np.exp(-k * bottom) * scipy.special.exprel(-k * height)
+
+
+def round_area(inner: float, outer: float, kx: Array, ky: Array) -> Array:
+    """The transform of a disc, 2πr J1(Kr)/K, averaged over the radii of the turns."""
+    k = np.hypot(kx, ky[:, None])
+    samples = np.linspace(k.min(), k.max(), 4 * RADIAL_SAMPLES)
+    nodes, weights = gauss(_across(outer - inner, k.max()))
+    radii = (inner + outer + (outer - inner) * nodes) / 2
+    area = math.tau * scipy.special.j1(np.outer(samples, radii)) @ (radii * weights) / samples
+    return np.interp(k, samples, area)
+
+
+def rectangle_area(
+    size: tuple[float, float], band: float, corner: float, kx: Array, ky: Array
+) -> Array:
+    """The transform of a rectangle with round corners, averaged over the turns across the band."""
+    nodes, weights = gauss(_across(band, kx.max()))
+    angles, arcs = gauss_between(0, math.pi / 2, _across(corner, kx.max()))
+    area = np.zeros((ky.size, kx.size))
+    for inset, weight in zip(band * (nodes + 1) / 2, weights, strict=True):
+        x, y, radius = size[0] / 2 - inset, size[1] / 2 - inset, max(corner - inset, 0)
+        # Strips along x: one for the straight middle, and thin pairs where the corners turn.
+        half_lengths = np.append(x - radius + radius * np.cos(angles), x)
+        pairs = np.cos(np.outer(ky, y - radius + radius * np.sin(angles)))
+        across = np.column_stack(
+            [2 * pairs * radius * np.cos(angles) * arcs, 2 * np.sin(ky * (y - radius)) / ky]
+        )
+        area += weight * across @ (2 * np.sin(np.outer(half_lengths, kx)) / kx)
+    return area
+
+
+def _across(width: float, highest: float) -> int:
+    """Gauss points enough for waves up to `highest` across a width."""
+    return min(8 + math.ceil(width * highest / 3), 200)
+
+
+def transfer(wall: Wall, omega: float, k: Array) -> tuple[Array, Array]:
+    """[depth node, K]: Bz in the metal for a unit incident wave, and its derivative along z."""
+    # Upwards first: the admittance −(∂Bz/∂depth)/(μ Bz) that each layer sees beneath it.
+    admittance, waves = k / MU0 + 0j, []
+    for metal in reversed(wall.metals):
+        decay = np.sqrt(k**2 + metal.diffusion(omega))
+        own = decay / metal.permeability
+        reflection = (own - admittance) / (own + admittance)
+        echo = reflection * np.exp(-2 * decay * (metal.bottom - metal.top))
+        admittance = own * (1 - echo) / (1 + echo)
+        waves.append((metal, decay, reflection, echo))
+
+    entering = 2 * k / (k + MU0 * admittance)
+    values, slopes = [], []
+    for metal, decay, reflection, echo in reversed(waves):
+        thickness, below_top = metal.bottom - metal.top, (metal.depths - metal.top)[:, None]
+        amplitude = entering / (1 + echo)
+        down = amplitude * np.exp(-decay * below_top)
+        up = amplitude * reflection * np.exp(-decay * (2 * thickness - below_top))
+        values.append(down + up)
+        slopes.append(decay * (down - up))
+        entering = amplitude * (1 + reflection) * np.exp(-decay * thickness)
+    return np.concatenate(values), np.concatenate(slopes)
+
+
+def wavenumbers(ruler: Ruler, extent: float, lift_off: float) -> Array:
+    """The waves for a source of half-width `extent`, whose images then lie out of reach."""
+    return half_steps(2.3 * (ruler.reach + extent), DECAY / lift_off)
+
+
+def tabulate(
+    source: Spectrum, k: Array, ruler: Ruler, wall: Wall, omegas: Array, title: str
+) -> Array:
+    """The values of a `Field`: A = (j ky, −j kx) Bz / K², summed over the waves k × k."""
+    kx, ky = k, k[:, None]
+    magnitude = np.hypot(kx, ky)
+    spectrum = source(k, k) * ((k[1] - k[0]) / math.tau) ** 2
+    samples = np.geomspace(magnitude.min(), magnitude.max(), RADIAL_SAMPLES)
+    index = np.interp(np.log(magnitude), np.log(samples), np.arange(RADIAL_SAMPLES))
+    before = np.minimum(index.astype(np.intp), RADIAL_SAMPLES - 2)
+    share = (index - before).astype(np.float32)
+    waves = np.exp(1j * np.outer(ruler.nodes, k)).astype(np.complex64)
+    derivative = waves * (1j * k).astype(np.complex64)
+    stream = (spectrum / magnitude**2).astype(np.complex64)
+
+    def passed(gain: Array) -> Array:
+        gain = gain.astype(np.complex64)
+        return stream * (gain[before] + share * np.diff(gain)[before])
+
+    shape = (ruler.count, ruler.count, 5 if wall.magnetic else 2, omegas.size, wall.nodes)
+    table = np.empty(shape, np.complex64)
+    for f, omega in enumerate(progress(list(omegas), title)):
+        for node, (value, slope) in enumerate(zip(*transfer(wall, omega, samples), strict=True)):
+            psi = passed(value)
+            parts = [derivative @ psi @ waves.T, -waves @ psi @ derivative.T]
+            if wall.magnetic:
+                rising = passed(slope)
+                parts += [waves @ rising @ derivative.T, derivative @ rising @ waves.T]
+                parts += [waves @ passed(value * samples**2) @ waves.T]
+            table[..., f, node] = np.stack(parts, axis=-1)
+    return sharpened(table)
