@@ -154,9 +154,21 @@ class Tableau:
 def _sweep_first(table: Vector, count: int) -> None:
     """Sweep a symmetric matrix, in place, on its first `count` rows."""
     # Through the Cholesky factor, whose rounding errors grow only as the root of G's condition.
-    root = np.linalg.inv(np.linalg.cholesky(table[:count, :count]))
+    root = _inverse_of_lower(np.linalg.cholesky(table[:count, :count]))
     half = root @ table[:count, count:]
     table[count:, count:] -= half.T @ half
     table[:count, count:] = root.T @ half
     table[count:, :count] = table[:count, count:].T
     table[:count, :count] = -(root.T @ root)
+
+
+def _inverse_of_lower(lower: Vector) -> Vector:
+    """By halves. scipy has this, but its second pool of BLAS threads would fight with numpy's."""
+    if len(lower) <= 32:
+        return np.linalg.inv(lower)
+    half = len(lower) // 2
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = first = _inverse_of_lower(lower[:half, :half])
+    inverse[half:, half:] = second = _inverse_of_lower(lower[half:, half:])
+    inverse[half:, :half] = -second @ lower[half:, :half] @ first
+    return inverse
