@@ -1,0 +1,1 @@
+"""Turns what a probe sends into the change from sound metal."""

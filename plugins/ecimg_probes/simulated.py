@@ -1,0 +1,154 @@
+"""The simulated probe: the forward model's signal of listed defects, with a real probe's faults."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import ecimg
+
+# In metres. A void this far outside the probe's view gives under a thousandth of its peak signal.
+_REACH = 0.060
+# A default pull: the paper's step, with sound metal to null on before and after the defects.
+_STEP = 0.004
+_RUN_UP = 0.060
+_EMPTY_PULL = 0.200
+# Readings computed at once: 4 MB.
+_BATCH = 262_144
+# Backgrounds differ between channels by up to this share.
+_BACKGROUND_SPREAD = 0.2
+
+
+class SimulatedProbe:
+    """A probe over the defects in the JSON file `source`. Their signals add.
+
+    `positions[frame, 2]` is in metres. `noise`, `background` and `drift` are in the readings' unit;
+    drift is how far each channel has moved by the end, along a warm-up curve. Gains are off by up
+    to the share `gain_error`, and phases by up to `phase_error` radians. `probe_seed` draws what
+    belongs to the probe (gains, background) and `seed` what belongs to the scan (noise, drift).
+    """
+
+    def __init__(
+        self,
+        source: str,
+        profile: "ecimg.Profile",
+        *,
+        positions: ArrayLike | None = None,
+        fidelity: "ecimg.Fidelity" = "fine",
+        noise: float = 0.0,
+        background: float = 0.0,
+        drift: float = 0.0,
+        gain_error: float = 0.0,
+        phase_error: float = 0.0,
+        dead: Sequence[int] = (),
+        seed: int = 0,
+        probe_seed: int = 0,
+    ) -> None:
+        self._source, self._model, self._fidelity = source, profile.model, fidelity
+        self._voids = ecimg.read_defects(source, profile)
+        if positions is None:
+            positions = _default_positions(self._voids, profile.model.surface)
+        self._positions = np.asarray(positions, dtype=float).reshape(-1, 2)
+        self._noise, self._drift, self._seed, self._dead = noise, drift, seed, list(dead)
+        self._shape = len(profile.frequencies_hz), profile.model.sensors
+        if strangers := set(dead) - set(range(profile.model.sensors)):
+            raise ecimg.InputError(
+                f"Sensor {min(strangers)} cannot be dead: {profile.name} has sensors 0 to "
+                f"{profile.model.sensors - 1}."
+            )
+        gain, phase, size, turn = np.random.default_rng([probe_seed, 0]).uniform(
+            -1, 1, (4, *self._shape)
+        )
+        self._gains = (1 + gain_error * gain) * np.exp(1j * phase_error * phase)
+        self._background = background * (1 + _BACKGROUND_SPREAD * size) * np.exp(1j * np.pi * turn)
+        self._closed = False
+        self.nulled = not (background or drift)
+        self.count = len(self._positions)
+        self._warn_of_unseen_voids()
+
+    def frames(self) -> Iterator["ecimg.Frame"]:
+        """One frame for each position, the same each time."""
+        random = np.random.default_rng([self._seed, 1])
+        heading = np.exp(2j * np.pi * random.random(self._shape))
+        batch = max(1, _BATCH // math.prod(self._shape))
+        for first in range(0, self.count, batch):
+            positions = self._positions[first : first + batch]
+            elapsed = (first + np.arange(len(positions))) / max(1, self.count - 1)
+            warmed = np.expm1(-elapsed)[:, None, None] / math.expm1(-1)
+            field = self._signal(positions) + self._background + self._drift * warmed * heading
+            readings = self._gains * field
+            if self._noise:
+                readings += self._noise * (random.standard_normal((*field.shape, 2)) @ [1, 1j])
+            readings[:, :, self._dead] = 0
+            for (u, v), frame in zip(positions.tolist(), readings, strict=True):
+                if self._closed:
+                    return
+                yield ecimg.Frame((u, v), frame.copy())
+
+    def close(self) -> None:
+        """End the scan."""
+        self._closed = True
+
+    def _signal(self, positions: NDArray[np.float64]) -> NDArray[np.complex128]:
+        signal = np.zeros((len(positions), *self._shape), complex)
+        for void in self._voids:
+            near = self._sees(void, positions, _REACH)
+            if not near.any():
+                continue
+            try:
+                signal[near] += self._model.response(void, positions[near], self._fidelity)
+            except NotImplementedError as error:
+                hint = "" if self._fidelity == "linear" else " Use --linear for a rough signal."
+                raise ecimg.InputError(
+                    f"The {void.kind} in {self._source} cannot be simulated: "
+                    f"{str(error).rstrip('.')}.{hint}"
+                ) from None
+        return signal
+
+    def _sees(
+        self, void: "ecimg.Void", positions: NDArray[np.float64], margin: float
+    ) -> NDArray[np.bool_]:
+        """Whether any of a void is within `margin` of the probe's view, from each position."""
+        near = np.ones(len(positions), bool)
+        window = self._model.window
+        for index, axis in enumerate(self._model.surface.travel):
+            view, offset = (window.u, window.v)[index], void.centre[index] - positions[:, index]
+            reach = margin + _half_extent(void)[index]
+            near &= offset >= view.start * axis.step - reach
+            near &= offset <= view.stop * axis.step + reach
+        return near
+
+    def _warn_of_unseen_voids(self) -> None:
+        unseen = [
+            str(number)
+            for number, void in enumerate(self._voids, 1)
+            if not self._sees(void, self._positions, 0.0).any()
+        ]
+        if unseen:
+            logging.getLogger("ecimg").warning(
+                "%s: the probe never passes over defect %s. Move it with --positions.",
+                self._source,
+                ", ".join(unseen[:10]) + (" and more" if unseen[10:] else ""),
+            )
+
+
+def _half_extent(void: "ecimg.Void") -> tuple[float, float]:
+    along, across = abs(math.cos(void.direction)), abs(math.sin(void.direction))
+    return (
+        (void.length * along + void.width * across) / 2,
+        (void.length * across + void.width * along) / 2,
+    )
+
+
+def _default_positions(
+    voids: Sequence["ecimg.Void"], surface: "ecimg.Surface"
+) -> NDArray[np.float64]:
+    """One frame at the origin if the probe is free to go anywhere, or a pull past every void."""
+    if len(surface.travel) == 2:
+        return np.zeros((1, 2))
+    start = min((v.centre[0] - _half_extent(v)[0] - _RUN_UP for v in voids), default=0.0)
+    stop = max((v.centre[0] + _half_extent(v)[0] + _RUN_UP for v in voids), default=_EMPTY_PULL)
+    steps = np.arange(math.floor(start / _STEP), math.ceil(stop / _STEP) + 1)
+    return np.column_stack([steps * _STEP, np.zeros(len(steps))])
