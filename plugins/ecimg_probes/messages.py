@@ -136,7 +136,7 @@ class Identity:
         flags = int.from_bytes(message[_STAMP.size : self._samples_at], "little")
         saturated = tuple(k for k in range(self.sensors) if flags >> k & 1) if flags else ()
         # Through millimetres, so that a place is the same to the last bit as when read from a file.
-        u, v = (count * self.step_nm / 1e6 / 1e3 for count in stamp.counts)
+        u, v = (count * self.step_nm / 1e6 * 1e-3 for count in stamp.counts)
         position = (u if self.axes > 0 else 0.0, v if self.axes > 1 else 0.0)
         return ecimg.Frame(position, readings, stamp.time_us / 1e6, lost, saturated)
 

@@ -131,7 +131,7 @@ class TextProbe(SerialProbe):
     def _time(self, stated: float | None, lost: int) -> float:
         """Seconds since the first frame, by a clock that may be missing, wrap round or restart."""
         last = self._recent[-1].time if self._recent else None
-        expected = 0.0 if last is None else last + (lost + 1) * self.frame_time
+        expected = 0.0 if last is None else last + (lost + 1) * self._text.frame_time_ms / 1e3
         if stated is None:
             return expected
         if self._clock_offset is None or stated + self._clock_offset < (last or 0):

@@ -97,7 +97,7 @@ class Layout:
             phasors, size = pairs[:, 0] * np.exp(1j * phase), abs(pairs[:, 0])
         order: Literal["C", "F"] = "C" if self.link.order == "by-frequency" else "F"
         clipped = size.reshape(self._shape, order=order) >= (self.link.full_scale or math.inf)
-        u, v = [*(self._millimetres(axis, named) / 1e3 for axis in self._axes), 0.0][:2]
+        u, v = [*(self._millimetres(axis, named) * 1e-3 for axis in self._axes), 0.0][:2]
         frame = ecimg.Frame(
             (u, v),
             phasors.reshape(self._shape, order=order) * self._scale,
