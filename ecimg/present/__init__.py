@@ -1,0 +1,1 @@
+"""A map, shown to people and to other programs: tables, pictures, reports and exports."""

@@ -1,0 +1,137 @@
+"""Voxels as colours. Every picture of a map starts here, so that all look alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecimg.arrays import Mask, Reals
+from ecimg.indication import Indication
+from ecimg.store.reader import StoredMap
+from ecimg.surface import Axis, Region, Surface
+
+Pixels = NDArray[np.uint8]
+
+# From sound metal to void. Lightness rises all the way, so it reads in grey and to every eye.
+STOPS = [
+    (19, 28, 58),
+    (74, 44, 124),
+    (168, 58, 118),
+    (237, 108, 70),
+    (252, 184, 58),
+    (253, 246, 178),
+]
+PALETTE: Pixels = np.stack(
+    [
+        np.interp(np.linspace(0, 1, 256), np.linspace(0, 1, len(STOPS)), channel)
+        for channel in zip(*STOPS, strict=True)
+    ],
+    axis=-1,
+).astype(np.uint8)
+# What was not inspected is hatched in greys, which the palette does not hold.
+HATCH = [(214, 217, 222), (150, 155, 165)]
+HATCH_PX = 10
+# More layers than this are shown in groups.
+MOST_BANDS = 8
+# A close-up shows this much metal, at least, on each side of an indication's outline.
+SURROUND_MM = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A region in blocks of voxels. A block shows its worst: any void, and any gap."""
+
+    region: Region
+    block: tuple[int, int]
+    share: Reals
+    """[depth, v, u]: the largest fill share in each block."""
+    inspected: Mask
+    """[v, u]: whether all of a block was inspected."""
+
+    def pixels(self, layers: slice, size: tuple[int, int]) -> Pixels:
+        """[row, column, RGB] of `size` (width, height), with v running up."""
+        (width, height), (across, down) = size, self.block
+        column = ((np.arange(width) + 0.5) * len(self.region.u) / width / across).astype(int)
+        row = ((np.arange(height)[::-1] + 0.5) * len(self.region.v) / height / down).astype(int)
+        share = self.share[layers].max(axis=0)
+        picture = PALETTE[np.round(share * 255).astype(int)].take(row, 0).take(column, 1)
+        # A void outranks a gap that shares its block.
+        y, x = np.nonzero((~self.inspected & (share <= 0.5)).take(row, 0).take(column, 1))
+        picture[y, x] = np.array(HATCH)[((x + y) % HATCH_PX < 2).astype(int)]
+        return picture
+
+
+def cells(stored: StoredMap, region: Region, most: tuple[int, int], name: str = "logit") -> Cells:
+    """Read `logit` or `void` in a region, in at most `most` (u, v) blocks."""
+    block = -(-len(region.u) // most[0]), -(-len(region.v) // most[1])
+    values = stored.voxels[name].pooled(region, block, np.maximum)
+    # A logit of exactly 0 is what an uninspected voxel holds.
+    share = np.where(values == 0, 0, (1 + np.tanh(values / 2)) / 2) if name == "logit" else values
+    inspected = stored.voxels["coverage"].pooled(region, block, np.minimum)[0] > 0
+    return Cells(region, block, np.clip(share, 0, 1), inspected)
+
+
+def bands(surface: Surface) -> list[tuple[slice, float, float]]:
+    """The depth layers to draw: each one's indices, and where it starts and ends in mm."""
+    cuts = [*range(0, surface.layers, -(-surface.layers // MOST_BANDS)), surface.layers]
+    edges = surface.depth_edges * 1e3
+    return [(slice(a, b), float(edges[a]), float(edges[b])) for a, b in pairwise(cuts)]
+
+
+def reaches(indication: Indication, start_mm: float, end_mm: float) -> bool:
+    """Whether an indication belongs in the picture of a layer: by more than a graze."""
+    overlap = min(indication.to_mm, end_mm) - max(indication.from_mm, start_mm)
+    return overlap >= min(end_mm - start_mm, indication.to_mm - indication.from_mm) / 4
+
+
+def pitch(axis: Axis) -> float:
+    """A voxel's size in the axis's own unit: mm or degrees."""
+    return axis.step * axis.scale
+
+
+def pitch_mm(axis: Axis) -> float:
+    """A voxel's size on the near surface."""
+    return axis.step * axis.metres() * 1e3
+
+
+def aspect(surface: Surface, region: Region) -> float:
+    """A region's true width over its height."""
+    return len(region.u) * pitch_mm(surface.u) / (len(region.v) * pitch_mm(surface.v))
+
+
+def turns(axis: Axis) -> tuple[float, ...]:
+    """The offsets at which a shape must be drawn to show on both sides of a pipe's seam."""
+    return (0.0, -360.0, 360.0) if axis.period else (0.0,)
+
+
+def around(indication: Indication, surface: Surface, shape: float = 1.0) -> Region:
+    """The region of a close-up, `shape` times as wide as high. It may cross a pipe's seam."""
+    centre = np.array(list(indication.place.values()))
+    steps = np.array([pitch(axis) for axis in surface.axes])
+    steps_mm = np.array([pitch_mm(axis) for axis in surface.axes])
+    reach_mm = abs(np.array([centre, *indication.outline]) - centre).max(axis=0) / steps * steps_mm
+    half_mm = max((reach_mm + SURROUND_MM) / (shape, 1)) * np.array([shape, 1])
+    halves = np.ceil(half_mm / steps_mm).astype(int)
+    if surface.v.period:
+        halves[1] = min(halves[1], surface.v.period // 2)
+    middles = np.round(centre / steps).astype(int)
+    return Region(*(range(m - h, m + h) for m, h in zip(middles, halves, strict=True)))
+
+
+def ticks(axis: Axis, span: range, most: float) -> Iterator[tuple[float, str]]:
+    """Round values along a span of voxels: the share of the way along it, and the label."""
+    start, stop = span.start * pitch(axis), span.stop * pitch(axis)
+    least = (stop - start) / max(most, 2)
+    power = 10.0 ** np.floor(np.log10(least))
+    steps = [15, 30, 45, 90, 180] if axis.period and least > 10 else power * np.array([1, 2, 5, 10])
+    step = next(step for step in steps if step >= least * (1 - 1e-9))
+    for value in np.arange(np.ceil(start / step - 1e-9), np.floor(stop / step + 1e-9) + 1) * step:
+        shown = value % 360 if axis.period and not 0 <= value <= 360 else value
+        yield (value - start) / (stop - start), f"{shown:z.8g}".replace("-", "−")
+
+
+def axis_title(axis: Axis) -> str:
+    """Such as `z (mm)`."""
+    return f"{axis.name} ({'°' if axis.period else 'mm'})"

@@ -1,0 +1,103 @@
+"""The sentences that every form of the report shares, made from `Inspection.report()`."""
+
+from typing import Any
+
+from ecimg.indication import Indication
+
+Report = dict[str, Any]
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 gap` or `1,200 frames`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float, decimals: int = 1) -> str:
+    """A figure to fixed decimals, never `-0.0`."""
+    return f"{value:z.{decimals}f}"
+
+
+def place(indication: Indication) -> str:
+    """Such as `z 42.0 mm, angle 130.0°`."""
+    return ", ".join(_along(key, number(value)) for key, value in indication.place.items())
+
+
+def box(bounds: dict[str, Any]) -> str:
+    """Such as `z 0 to 40 mm, angle 0 to 360°`."""
+    spans = [(key, span) for key, span in bounds.items() if isinstance(span, list)]
+    return ", ".join(_along(key, f"{start:z.8g} to {stop:z.8g}") for key, (start, stop) in spans)
+
+
+def _along(key: str, figures: str) -> str:
+    name, unit = key.rsplit("_", 1)
+    return f"{name} {figures}{'°' if unit == 'deg' else ' mm'}"
+
+
+def is_trusted(indication: Indication) -> bool:
+    """Whether the size comes from a fit that is reliable."""
+    return indication.reliable and indication.kind != "unsized"
+
+
+def label(position: int, indication: Indication) -> str:
+    """An indication's number, with a question mark if its size is not to be trusted."""
+    return f"{position}{'' if is_trusted(indication) else '?'}"
+
+
+def doubt(indication: Indication) -> str:
+    """Why the size is not to be trusted, or else the indication's note, which may be empty."""
+    if is_trusted(indication):
+        return indication.note
+    lead = "Not sized" if indication.kind == "unsized" else "Size not reliable"
+    return f"{lead}: {indication.note or 'the figures are only an estimate.'}"
+
+
+def findings(report: Report) -> str:
+    """The count of indications, never wider in meaning than what was inspected."""
+    if report["indications"]:
+        return counted(len(report["indications"]), "indication") + (
+            "" if report["ended"] else " so far"
+        )
+    if not report["coverage"]["inspected_percent"]:
+        return "Nothing was inspected"
+    return "No indications in what was inspected" + ("" if report["ended"] else " so far")
+
+
+def run_state(report: Report) -> str:
+    """Whether the run ended."""
+    if report["ended"]:
+        return "The run ended."
+    cause = (report["stopped"] or "it is still going, or was cut off").rstrip(".")
+    return f"THE RUN DID NOT END ({cause}). Indications may be missing, even where it inspected."
+
+
+def coverage(report: Report) -> str:
+    """How much was inspected."""
+    covered = report["coverage"]
+    if not covered["extent"]:
+        return "Nothing was inspected."
+    gaps = counted(len(covered["gaps"]), "gap") if covered["gaps"] else "no gaps"
+    return f"{covered['inspected_percent']:g}% of {box(covered['extent'])}, with {gaps}."
+
+
+def gaps(report: Report) -> list[str]:
+    """Where each uninspected gap lies."""
+    return [f"{gap['area_mm2']:,.6g} mm² in {box(gap)}" for gap in report["coverage"]["gaps"]]
+
+
+def frames(report: Report) -> str:
+    """How many frames were used, and how many lost."""
+    return f"{report['frames']:,} read, {report['lost_frames'] or 0:,} lost."
+
+
+def sensors_left_out(report: Report) -> list[str]:
+    """Each sensor whose readings were not all used."""
+    return [
+        f"Sensor {sensor['sensor']}{'' if sensor['state'] == 'ok' else ' is ' + sensor['state']}: "
+        f"left out of {counted(sensor['frames_left_out'], 'frame')}."
+        for sensor in report["sensors_left_out"]
+    ]
+
+
+def blind_spots(report: Report) -> list[str]:
+    """What the probe cannot see."""
+    return report["blind_spots"] or ["This probe's model states none. That does not rule them out."]

@@ -1,0 +1,81 @@
+"""How much of a map was inspected, and where the gaps are."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ecimg.store.reader import StoredMap
+from ecimg.surface import Region, Surface
+
+
+@dataclass(eq=False)
+class _Gap:
+    """Uninspected voxels that touch: their bounding box, and how many there are in a layer."""
+
+    box: Region
+    voxels: int
+
+
+def coverage(stored: StoredMap) -> dict[str, Any]:
+    """The map's extent, the share of it that was inspected, and each gap in it."""
+    surface, extent = stored.surface, stored.extent
+    gaps = _gaps(stored)
+    total = len(extent.u) * len(extent.v)
+    inspected = total - sum(gap.voxels for gap in gaps)
+    voxel_mm2 = float(np.prod([axis.step * axis.metres() * 1e3 for axis in surface.axes]))
+    return {
+        "extent": bounds(extent, surface) if extent else None,
+        # Rounded down, so that 100 means all of it.
+        "inspected_percent": 10_000 * inspected // total / 100 if total else 0.0,
+        "inspected_area_mm2": round(inspected * voxel_mm2, 2),
+        "gaps": [
+            bounds(gap.box, surface) | {"area_mm2": round(gap.voxels * voxel_mm2, 2)}
+            for gap in gaps
+        ],
+    }
+
+
+def bounds(region: Region, surface: Surface) -> dict[str, Any]:
+    """Where a region starts and ends, such as `{"z_mm": [0, 40], "angle_deg": [0, 360]}`."""
+    return {
+        axis.key: [round(edge * axis.step * axis.scale, 6) for edge in (span.start, span.stop)]
+        for axis, span in zip(surface.axes, (region.u, region.v), strict=True)
+    }
+
+
+def _gaps(stored: StoredMap) -> list[_Gap]:
+    """Sweep along u, joining each uninspected span of v to those that it touches just before."""
+    gaps: set[_Gap] = set()
+    before: list[tuple[range, _Gap]] = []
+    for u, spans in _uninspected(stored):
+        now: list[tuple[range, _Gap]] = []
+        for v in spans:
+            gap = _Gap(Region(u, v), len(u) * len(v))
+            touched = {old for span, old in before if span.start < v.stop and v.start < span.stop}
+            for old in touched:
+                gap.box, gap.voxels = gap.box | old.box, gap.voxels + old.voxels
+            before, now = (
+                [(span, gap if old in touched else old) for span, old in column]
+                for column in (before, now)
+            )
+            now.append((v, gap))
+            gaps -= touched
+            gaps.add(gap)
+        before = now
+    return sorted(gaps, key=lambda gap: (gap.box.u.start, gap.box.v.start))
+
+
+def _uninspected(stored: StoredMap) -> Iterator[tuple[range, list[range]]]:
+    """Each run of u over which coverage is the same, with its uninspected spans of v."""
+    voxels, extent = stored.voxels["coverage"], stored.extent
+    width = voxels.array.chunk[-1]
+    for start in range(0, len(extent.u), width):
+        u = extent.u[start : start + width]
+        missing = voxels.read(Region(u, extent.v))[0] == 0
+        changes = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1
+        for first, last in pairwise([0, *changes, len(u)]):
+            edges = np.flatnonzero(np.diff(missing[:, first], prepend=False, append=False))
+            yield u[first:last], [extent.v[a:b] for a, b in edges.reshape(-1, 2)]
