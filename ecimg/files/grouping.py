@@ -4,6 +4,7 @@ Each frame has a key that sorts it: its number or time if the file gives one, th
 pass over the rows collects the keys, and the next drops each reading into its slot on disk.
 """
 
+import weakref
 from collections.abc import Iterator
 from tempfile import SpooledTemporaryFile
 
@@ -34,11 +35,9 @@ class SortedFrames:
         self._timed = "time" in rows.quantities
         self._times = np.full(len(self._keys), np.inf)
         self._file = SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
-        try:
-            self._fill(rows)
-        except BaseException:
-            self.close()
-            raise
+        # A script need not close a scan: all it holds is this temporary file.
+        weakref.finalize(self, self._file.close)
+        self._fill(rows)
         # Rows that were each timed apart were grouped by place, and still go in order of time.
         by_time = self._timed and self._order is None
         self._sequence = np.argsort(self._times, kind="stable") if by_time else None

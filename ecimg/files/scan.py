@@ -60,11 +60,6 @@ class CsvScan:
         """Release the temporary file."""
         self._frames.close()
 
-    def __del__(self) -> None:
-        # A script need not close a scan: all it holds is a temporary file.
-        if hasattr(self, "_frames"):
-            self.close()
-
 
 class RecordedScan:
     """A recording, checked to fit the profile that it is to be read with."""
