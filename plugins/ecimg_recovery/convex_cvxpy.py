@@ -6,8 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 import ecimg
-from ecimg_recovery.convex_rounds import ROUNDS, Fit, run_rounds
-from ecimg_recovery.convex_tableau import Vector
+from ecimg_recovery.convex_rounds import ROUNDS, Fit, Vector, run_rounds
 
 
 def convex_cvxpy(
@@ -22,13 +21,21 @@ def convex_cvxpy(
     return run_rounds(problem, partial(solve_with_cvxpy, problem), rounds, beta0, slack, exact)
 
 
-def solve_with_cvxpy(problem: ecimg.Problem, weights: Vector, radius: float) -> Fit:
-    """Minimise Σx over the box with ‖W(Φx − y)‖ ≤ radius."""
+def solve_with_cvxpy(
+    problem: ecimg.Problem, weights: Vector, radius: float, cutoff: float, rough: bool = False
+) -> Fit:
+    """A `Solver`, once it is given the problem. It is never rough."""
     y = (problem.y * weights[:, None]).ravel()
-    scale = np.linalg.norm(y)
-    phi = (problem.phi * (weights / scale)[:, None, None]).reshape(len(y), -1)
-    x = cp.Variable(phi.shape[1], bounds=[0, 1])
-    programme = cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(phi @ x - y / scale) <= radius / scale])
+    signal = np.linalg.norm(y)
+    # Scaled to ‖y‖ = 1, because Clarabel's tolerances are partly absolute.
+    phi, y = (problem.phi * (weights / signal)[:, None, None]).reshape(len(y), -1), y / signal
+    worth = cutoff * (y @ phi).max()
+    if signal <= radius or worth <= 0:
+        return Fit(np.zeros(phi.shape[1]), problem.y.astype(float), converged=True)
+
+    x, excess = cp.Variable(phi.shape[1], bounds=[0, 1]), cp.Variable(nonneg=True)
+    close_enough = cp.norm(phi @ x - y) <= radius / signal + worth * excess
+    programme = cp.Problem(cp.Minimize(cp.sum(x) + excess), [close_enough])
     programme.solve(solver=cp.CLARABEL)
-    found = np.clip(x.value, 0, 1)
+    found = np.clip(np.asarray(x.value, dtype=float), 0, 1)
     return Fit(found, problem.y - problem.phi @ found, programme.status == cp.OPTIMAL)

@@ -1,4 +1,4 @@
-"""The rounds of Algorithm 1 of Li and Lin (arXiv:2412.01055): how much residual to leave, and where.
+"""The rounds of Algorithm 1 of Li and Lin (arXiv:2412.01055): what residual to leave, and where.
 
 The paper's update of β only moves residual between the channels. The total stays where the first β
 put it, so that choice decides the image. Here it is made from the problem, not by the user.
@@ -9,27 +9,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 import ecimg
-from ecimg_recovery.convex_tableau import Vector
 
-# Later rounds change no image of the reference scans by a voxel that matters.
-ROUNDS = 3
-# The rounds end early when no unknown moves by more than this.
-SETTLED = 1e-3
+Vector = NDArray[np.float64]
+
+# One update of β does nearly all that further ones would, at a third more time each.
+ROUNDS = 2
 # The residual that stands for equality, as a share of ‖y‖: a hundred times single precision.
 EXACT = 1e-5
 # In each update, the first guess at a channel's variance counts as this many readings. Without it,
 # a channel of few readings is fitted ever more closely, until the others count for nothing.
 PRIOR_READINGS = 10
-# A fit stops short of the wanted residual where 1% more void would lower it by less than KNEE %.
-KNEE = 0.1
-# Bounds on the price at which that happens, as shares of the price that leaves x = 0.
-KNEE_PRICES = (1e-9, 1e-2)
+# Cut-offs: see `Solver`. With an exact model, the fit ends within about 1% of the closest possible.
+# With an inexact one, all that lower values add to the images of the reference scans is ghosts.
+CUTOFF_EXACT_MODEL = 1e-3
+CUTOFF_INEXACT_MODEL = 0.07
 # Cross-validation lowers the residual by this factor a step, or faster while no noise shows.
 SEARCH_STEP = 0.8
 # It ends when its estimate of the error is this many times the least so far.
 SEARCH_RISE = 1.3
+# Among errors within this factor it takes the closest fit, which shrinks the ones least.
+SEARCH_TIE = 1.1
 # With a smaller share of the readings to spare it is blind, and the closest fit does best.
 LEAST_SPARE = 0.15
 
@@ -55,22 +57,16 @@ class Fit:
         return max(self.residual.size - fractional, 0.5) / self.residual.size
 
 
-Solver = Callable[[Vector, float], Fit]
-"""`solver(weights[channel], radius)` minimises Σx over the box, with ‖W(Φx − y)‖ ≤ radius.
+Solver = Callable[[Vector, float, float, bool], Fit]
+"""`solver(weights[channel], radius, cutoff, rough)`, with r = W(y − Φx), solves over 0 ≤ x ≤ 1:
 
-The constraint's price is what ½‖W(Φx − y)‖² falls by for each further unit of Σx. Where meeting the
-radius would take a price below `lowest_price`, the solver returns the fit at that price instead.
+    minimise Σx + max(0, ‖r‖ − radius) / worth,    worth = cutoff · max(ΦᵀW²y) / ‖Wy‖
+
+This is the paper's problem, with ‖r‖ ≤ radius, whenever that can be met at a sane cost in void.
+Otherwise the fit ends when no column matches the direction of the residual `cutoff` times as well
+as the best one matches that of the readings. The closest fit would fill every weak voxel.
+`rough` says that the fit only serves to estimate β, and need not be exact.
 """
-
-
-def lowest_price(misfit: float, volume: float, top_price: float) -> float:
-    """The price below which a closer fit is not worth the void that it takes.
-
-    `misfit` is ‖W(Φx − y)‖, `volume` is Σx, and `top_price` the lowest that leaves x = 0. The best
-    reachable fit is only a little closer, and fills every weak voxel to get there.
-    """
-    knee = KNEE * misfit**2 / volume if volume else math.inf
-    return min(max(knee, KNEE_PRICES[0] * top_price), KNEE_PRICES[1] * top_price)
 
 
 def run_rounds(
@@ -91,52 +87,63 @@ def run_rounds(
         return ecimg.Recovery(np.zeros(unknowns))
     power = np.where(power > 0, power, power.mean())
 
+    cutoff = min(max(3 * problem.model_error, CUTOFF_EXACT_MODEL), CUTOFF_INEXACT_MODEL)
+    trust = PRIOR_READINGS / (PRIOR_READINGS + readings) if beta0 is None else 0.0
+
+    def solve(variance: Vector, slack: float = 1.0, rough: bool = False) -> Fit:
+        radius = math.sqrt(slack * problem.y.size)
+        return solver(variance**-0.5, radius, EXACT if exact else cutoff, rough)
+
     least, noise = EXACT**2 * power, np.zeros(channels)
     if exact:
         rest, rounds = least, 1
     elif beta0 is not None:
         rest = np.full(channels, 1 / beta0)
     elif problem.noise is None:
-        rest = _cross_validated_share(solver, power, readings, problem.model_error) ** 2 * power
+        rest = _cross_validated(solve, power, trust, max(problem.model_error, EXACT))
     else:
-        noise, rest = np.square(problem.noise, dtype=float), problem.model_error**2 * power
+        noise = np.square(problem.noise, dtype=float)
+        # A weak channel is no better modelled than a strong one: spread the error as the noise is.
+        rest = problem.model_error**2 * (noise * np.mean(power / noise) if noise.all() else power)
     rest = np.maximum(rest, least)
-    trust = PRIOR_READINGS / (PRIOR_READINGS + readings) if beta0 is None else 0.0
 
     variance = prior = noise + rest
-    fit, done = solver(variance**-0.5, math.sqrt(slack * problem.y.size)), 1
+    fit, done = solve(variance, slack, rough=rounds > 1), 1
     while done < rounds and fit.x.any():
-        if (reached := float(np.mean(fit.variance / variance))) > 1.001 * slack:
+        if (reached := float(np.mean(fit.variance / variance))) > 1.05 * slack:
             # Out of reach. From here on, rebalance at the residual that could be reached.
             noise, rest, prior, slack = 0 * noise, reached * prior, reached * prior, 1.0
         # The fit has absorbed part of the noise, which the residual therefore need not hold.
         wanted = fit.spare * noise + rest
         variance = np.maximum((1 - trust) * fit.variance * wanted / prior + trust * wanted, least)
-        prior, last = wanted, fit
-        fit, done = solver(variance**-0.5, math.sqrt(slack * problem.y.size)), done + 1
-        if np.abs(fit.x - last.x).max() < SETTLED:
-            break
+        prior = wanted
+        fit, done = solve(variance, slack, rough=rounds > done + 1), done + 1
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(fit.variance))
 
 
-def _cross_validated_share(solver: Solver, power: Vector, readings: int, least: float) -> float:
-    """The residual, as a share of ‖y‖, at which the fit would best predict new readings.
+def _cross_validated(
+    solve: Callable[[Vector], Fit], power: Vector, trust: float, least: float
+) -> Vector:
+    """[L]: the mean square residual at which the fit would best predict new readings.
 
-    Generalised cross-validation estimates that prediction's error as residual / `Fit.spare`.
+    Generalised cross-validation estimates that prediction's error as residual / `Fit.spare`. The
+    residual, as a share of the signal, falls step by step to `least`, and β is updated on the way.
     """
-    least = max(least, EXACT)
-    share, step, errors, best = 1.0, SEARCH_STEP, [1.0], 1.0
+    share, step, errors, balance, best = 1.0, SEARCH_STEP, [1.0], power, power
     while share > least:
         share = max(share * step, least)
-        fit = solver(power**-0.5, share * math.sqrt(len(power) * readings))
-        reached = math.sqrt(np.mean(fit.variance / power))
+        fit = solve(share**2 * balance)
+        reached = math.sqrt(np.mean(fit.variance / balance))
         error = reached / fit.spare
-        if error < 1.15 * min(errors):
-            best = reached
+        if error < SEARCH_TIE * min(errors):
+            best = reached**2 * balance
             if fit.spare < LEAST_SPARE:
-                return least
+                return least**2 * balance
         if error > SEARCH_RISE * min(errors) or reached > 1.001 * share:
             break
         step = max(step**2, 0.1) if error < errors[-1] * step**0.8 else SEARCH_STEP
         errors.append(error)
+        # At a constant geometric mean, so that errors under different weights can be compared.
+        balance = (1 - trust) * fit.variance / reached**2 + trust * power
+        balance /= np.exp(np.mean(np.log(balance / power)))
     return best

@@ -1,10 +1,8 @@
 """One round of Algorithm 1, solved on a small working set of columns.
 
-    minimise Σx  subject to  ‖W(Φx − y)‖ ≤ radius  and  0 ≤ x ≤ 1
-
-For the right price, its solution also minimises ½‖W(Φx − y)‖² + price·Σx over the box. Few unknowns
-are fractional there. So each pass reads Φ once to find the columns that most want to move, and
-solves exactly for those and the fractional ones. Φ itself is never copied or scaled.
+For the right price, the round's solution also minimises ½‖W(Φx − y)‖² + price·Σx over the box, and
+few of its unknowns are fractional. So each pass reads Φ once, to find the columns that most want to
+move, and solves exactly for those and the fractional ones. Φ itself is never copied or scaled.
 """
 
 import math
@@ -13,100 +11,118 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecimg
-from ecimg_recovery.convex_rounds import Fit, lowest_price
-from ecimg_recovery.convex_tableau import Tableau, Vector
+from ecimg_recovery.convex_rounds import Fit, Vector
+from ecimg_recovery.convex_tableau import Tableau
 
-# Columns that join in each pass.
-NEWCOMERS = 100
-# The price falls by at most this factor in a pass: a lower one is wasted on too few columns.
+# Each pass takes in the most eager columns. They crowd round one spot, so it also takes the most
+# eager of each run of neighbours, from the best runs. Timed on the reference scans.
+LEADERS = 100
+RUNS = 100
+RUN_LENGTH = 16
+# The price moves by at most this factor in a pass: a far lower one is wasted on so few columns.
 PRICE_STEP = 4.0
-# The solve ends when no gradient is wrong by this share of the price, which bounds the share by
-# which Σx is above its minimum. Single precision resolves about a tenth of it.
-TOLERANCE = 1e-4
-RADIUS_TOLERANCE = 1e-6
-MOST_PASSES = 300
+# A solve ends when no gradient is wrong by this share of the price. That bounds the share by which
+# Σx is above its minimum; in practice it is a hundred times closer.
+TOLERANCE = 1e-3
+# The same for a round that only serves to estimate β.
+ROUGH_TOLERANCE = 0.2
+# A pass leaves alone gradients under this share of the worst: the next columns will upset them.
+PATIENCE = 0.03
+MOST_PASSES = 500
 MOST_PRICES = 60
 
 
 class WorkingSetSolver:
-    """Solves one problem for any weights and radius, each time from its last solution."""
+    """A `Solver` for one problem. Each call starts from the solution of the last."""
 
     def __init__(self, problem: ecimg.Problem) -> None:
         self._phi = problem.phi
         self._y = problem.y.astype(float)
+        self._signal_pulls = self._pulls(self._y)
         self._x = np.zeros(problem.phi.shape[2])
-        self._residual = self._y.copy()
-        self._price = self._top_price = 0.0
+        self._residual = self._y
+        self._price_share = 1.0
 
-    def __call__(self, weights: Vector, radius: float) -> Fit:
-        """Solve with `weights[channel]` on the diagonal of W."""
-        if np.linalg.norm(self._y * weights[:, None]) <= radius:
+    def __call__(self, weights: Vector, radius: float, cutoff: float, rough: bool) -> Fit:
+        """Solve one round."""
+        pull = weights**2 @ self._signal_pulls
+        top_price, signal = float(pull.max()), float(np.linalg.norm(self._y * weights[:, None]))
+        if signal <= radius or top_price <= 0:
             return Fit(np.zeros_like(self._x), self._y, converged=True)
-        settled = False
+
+        price, worth, priced = self._price_share * top_price, cutoff * top_price / signal, False
+        tolerance = ROUGH_TOLERANCE if rough else TOLERANCE
         for _ in range(MOST_PASSES):
-            pull = self._pull(weights)
-            if not self._price:
-                self._price = self._top_price = float(pull.max())
-                if self._price <= 0:
-                    self._price = 0.0
-                    return Fit(self._x.copy(), self._y, converged=True)
-            misfit = float(np.linalg.norm(self._residual * weights[:, None]))
-            floor = lowest_price(misfit, float(self._x.sum()), self._top_price)
-            columns, optimal = self._working_set(pull)
-            if settled and optimal and (misfit < radius * 1.00001 or self._price < 1.02 * floor):
-                return Fit(self._x.copy(), self._residual, converged=True)
-            self._solve_on(columns, weights, radius, max(floor, self._price / PRICE_STEP))
-            settled = True
-        return Fit(self._x.copy(), self._residual, converged=False)
+            if self._x.any():
+                pull = weights**2 @ self._pulls(self._residual)
+            free, eagerness = self._eagerness(pull, price)
+            error = float(eagerness.max()) / price
+            if converged := priced and error <= tolerance:
+                break
+            columns = np.concatenate([free, _most_eager(eagerness)])
+            block = (self._phi[:, :, columns] * weights[:, None, None]).reshape(-1, len(columns))
+            start, residual = self._x[columns], (self._residual * weights[:, None]).ravel()
+            tableau = Tableau(block.T @ block, residual @ block, start, price)
+            y = residual + block @ start
+            fine = max(tolerance / 2, PATIENCE * min(error, 3.0))
+            priced = _find_price(tableau, block, y, radius, worth, fine)
+            self._x[columns], price = tableau.x, tableau.price
+            self._residual = (y - block @ tableau.x).reshape(self._y.shape) / weights[:, None]
+        self._price_share = price / top_price
+        return Fit(self._x.copy(), self._residual, converged)
 
-    def _pull(self, weights: Vector) -> Vector:
-        """ΦᵀW²(y − Φx), computed in Φ's own precision."""
-        weighted = self._residual * weights[:, None] ** 2
-        scale = np.abs(weighted).max() or 1.0
-        unit = (weighted / scale).astype(self._phi.dtype)
-        return scale * (unit[:, None, :] @ self._phi).sum(axis=(0, 1)).astype(float)
+    def _pulls(self, residual: Vector) -> Vector:
+        """[L, N]: Φ_lᵀ r_l, multiplied in Φ's own precision but safe from its underflow."""
+        scale = np.abs(residual).max(axis=1, keepdims=True) + 1e-300
+        return scale * ((residual / scale).astype(self._phi.dtype)[:, None] @ self._phi)[:, 0]
 
-    def _working_set(self, pull: Vector) -> tuple[NDArray[np.intp], bool]:
-        """The fractional unknowns, then the held ones most eager to move; and whether none is."""
+    def _eagerness(self, pull: Vector, price: float) -> tuple[NDArray[np.intp], Vector]:
+        """The fractional unknowns, and how steeply the objective falls as each other one moves."""
         used = np.flatnonzero(self._x > 0)
         free = used[self._x[used] < 1]
-        eagerness = pull - self._price
+        eagerness = pull - price
         eagerness[used] *= -1
         eagerness[free] = -np.inf
-        count = min(NEWCOMERS, len(pull) - len(free))
-        newcomers = np.sort(np.argpartition(eagerness, -count)[len(pull) - count :])
-        return np.concatenate([free, newcomers]), eagerness.max() <= TOLERANCE * self._price
-
-    def _solve_on(
-        self, columns: NDArray[np.intp], weights: Vector, radius: float, floor: float
-    ) -> None:
-        """Solve for some of the unknowns, with the others as they are."""
-        block = (self._phi[:, :, columns] * weights[:, None, None]).reshape(-1, len(columns))
-        start, residual = self._x[columns], (self._residual * weights[:, None]).ravel()
-        tableau = Tableau(block.T @ block, residual @ block, start, self._price)
-        _meet_radius(tableau, block, residual + block @ start, radius, floor)
-        self._x[columns], self._price = tableau.x, tableau.price
-        residual -= block @ (self._x[columns] - start)
-        self._residual = residual.reshape(self._y.shape) / weights[:, None]
+        return free, eagerness
 
 
-def _meet_radius(tableau: Tableau, block: Vector, y: Vector, radius: float, floor: float) -> None:
-    """Find the price, no lower than `floor`, at which ‖block·x − y‖ = radius.
+def _find_price(
+    tableau: Tableau, block: Vector, y: Vector, radius: float, worth: float, tolerance: float
+) -> bool:
+    """Solve the round on these columns, and say whether its price was within `PRICE_STEP`.
 
-    The squared residual is piecewise linear in the squared price: Newton's method, in a bracket.
+    The price is right where ‖r‖ = radius, or where it equals worth·‖r‖ if that is higher. ‖r‖² is
+    piecewise linear in price², so this is Newton's method, kept inside a bracket.
     """
+    floor, ceiling = tableau.price / PRICE_STEP, tableau.price * PRICE_STEP
     low, high = 0.0, math.inf
-    if tableau.price < floor:
-        tableau.set_price(floor)
     for _ in range(MOST_PRICES):
-        tableau.minimise()
-        residual = y - block @ tableau.x
-        excess, price = float(residual @ residual) - radius**2, tableau.price
-        if abs(excess) <= RADIUS_TOLERANCE * radius**2 or (excess > 0 and price <= floor):
-            return
-        if excess < 0 and price > 1e3 * floor * PRICE_STEP:
-            return
-        low, high = (low, price) if excess > 0 else (price, high)
-        guess = math.sqrt(max(price**2 - excess / max(tableau.slope, 1e-300), 0.0))
-        guess = min(max(guess, floor), price * PRICE_STEP)
-        tableau.set_price(guess if low < guess < high else (low + high) / 2)
+        price = tableau.price
+        tableau.minimise(tolerance * price)
+        residual, slope = y - block @ tableau.x, max(tableau.slope, 1e-300)
+        least = max(float(residual @ residual) - slope * price**2, 0.0)
+        at_cutoff = least * worth**2 / max(1 - slope * worth**2, 1e-12)
+        wanted = math.sqrt(max((radius**2 - least) / slope, at_cutoff))
+        if min(abs(wanted - price), high - low) <= 0.1 * tolerance * price:
+            return True
+        low, high = (low, price) if wanted < price else (price, high)
+        if (wanted := min(max(wanted, floor), ceiling)) == price:
+            break
+        tableau.set_price(wanted if low < wanted < high else (low + high) / 2)
+    return False
+
+
+def _most_eager(eagerness: Vector) -> NDArray[np.intp]:
+    """The held columns to take in, in order, so that they are read from Φ in one direction."""
+    runs = np.full((-(-len(eagerness) // RUN_LENGTH), RUN_LENGTH), -np.inf)
+    runs.ravel()[: len(eagerness)] = eagerness
+    heads = runs.argmax(axis=1) + RUN_LENGTH * np.arange(len(runs))
+    heads = heads[_largest(eagerness[heads], RUNS)]
+    members = ((heads - heads % RUN_LENGTH)[:, None] + np.arange(RUN_LENGTH)).ravel()
+    leaders = members[_largest(runs.ravel()[members], LEADERS + RUNS - len(heads))]
+    chosen = np.union1d(heads, leaders)
+    return chosen[runs.ravel()[chosen] > -np.inf]
+
+
+def _largest(values: Vector, count: int) -> NDArray[np.intp]:
+    return np.argpartition(values, -min(count, len(values)))[-count:]

@@ -11,21 +11,20 @@ held ones and G = AᵀA, the tableau is G swept on F:
 Its row j says how every free unknown and every held one's gradient changes with x_j, and its
 diagonal how much of column j the free columns cannot imitate. So a step is exact however nearly
 parallel the columns are, which is where first-order methods crawl.
+
+This is plain numpy: compiling it saves less on a frame than numba takes to load.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+from ecimg_recovery.convex_rounds import Vector
 
 # Added to G's diagonal, as a share of it: just above rounding, so that equal columns can be swept.
 RIDGE = 1e-13
 # Pivots wait in a list and are applied this many at a time, as one matrix product.
 PENDING = 48
-# A held unknown stays put unless its gradient exceeds this share of the price.
-TOLERANCE = 1e-6
 # Against cycling on rounding errors. A solve takes one to three steps for each column.
 MOST_STEPS_PER_COLUMN = 20
 
@@ -49,7 +48,6 @@ class Tableau:
         _sweep_first(table, free)
 
         self.price = price
-        self.steps = 0
         self._table = table
         self._diagonal = table.diagonal().copy()
         self._rows = np.empty((PENDING, size + 2))
@@ -73,9 +71,8 @@ class Tableau:
         """d‖Ax − y‖² / d(price²), which is constant until the free set changes."""
         return -float(self._diagonal[_PRICE])
 
-    def minimise(self) -> None:
-        """Release held unknowns, the one that promises most first, until none would help."""
-        tolerance = TOLERANCE * self.price
+    def minimise(self, tolerance: float) -> None:
+        """Release held unknowns, the most promising first, while a gradient exceeds `tolerance`."""
         for _ in range(MOST_STEPS_PER_COLUMN * len(self._value)):
             promise = self._side * self._value
             promise -= tolerance
@@ -84,7 +81,6 @@ class Tableau:
             if promise[best] <= 0:
                 return
             self._release(best)
-            self.steps += 1
 
     def set_price(self, price: float) -> None:
         """Move the free unknowns to suit another price. Call `minimise` afterwards."""
