@@ -25,7 +25,7 @@ PRIOR_READINGS = 10
 # Cut-offs: see `Solver`. With an exact model, the fit ends within about 1% of the closest possible.
 # With an inexact one, all that lower values add to the images of the reference scans is ghosts.
 CUTOFF_EXACT_MODEL = 1e-3
-CUTOFF_INEXACT_MODEL = 0.07
+CUTOFF_INEXACT_MODEL = 0.05
 # Cross-validation lowers the residual by this factor a step, or faster while no noise shows.
 SEARCH_STEP = 0.8
 # It ends when its estimate of the error is this many times the least so far.
@@ -110,12 +110,13 @@ def run_rounds(
     variance = prior = noise + rest
     fit, done = solve(variance, slack, rough=rounds > 1), 1
     while done < rounds and fit.x.any():
-        if (reached := float(np.mean(fit.variance / variance))) > 1.05 * slack:
-            # Out of reach. From here on, rebalance at the residual that could be reached.
-            noise, rest, prior, slack = 0 * noise, reached * prior, reached * prior, 1.0
+        # Where the wanted residual was out of reach, only its balance is taken from this fit.
+        found = fit.variance
+        if (reached := float(np.mean(found / variance))) > 1.05 * slack:
+            found = found / reached
         # The fit has absorbed part of the noise, which the residual therefore need not hold.
         wanted = fit.spare * noise + rest
-        variance = np.maximum((1 - trust) * fit.variance * wanted / prior + trust * wanted, least)
+        variance = np.maximum((1 - trust) * found * wanted / prior + trust * wanted, least)
         prior = wanted
         fit, done = solve(variance, slack, rough=rounds > done + 1), done + 1
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(fit.variance))
