@@ -40,8 +40,8 @@ class _Effort:
 
 
 EFFORTS = {
-    "rough": _Effort(lateral=2, depth=2, density=0.5),
-    "standard": _Effort(lateral=4, depth=3, density=0.9),
+    "rough": _Effort(lateral=2, depth=2, density=0.6),
+    "standard": _Effort(lateral=4, depth=3, density=1.0),
     "fine": _Effort(lateral=8, depth=6, density=1.6),
     "linear": _Effort(lateral=8, depth=0, density=1.6),
 }
@@ -81,9 +81,12 @@ class Scatterer:
             void.width,
             EFFORTS[fidelity],
         )
-        # In a pipe, lengths round the wall are laid out at the void's middle depth.
-        metres, direction = around.metres((start + end) / 2), void.direction
+        # In a pipe, lengths round the wall are laid out at the void's middle depth. It is rounded,
+        # so that a small change of depth can reuse the sampled fields.
+        middle, rung = (start + end) / 2, wall.thickness / 16
+        metres, direction = around.metres(rung * round(middle / rung)), void.direction
         if around.period and (void.kind == "groove" or void.width >= math.tau * around.metres()):
+            metres = around.metres(middle)
             outline, direction = _Outline("band", void.length, math.tau * metres, outline.effort), 0
         placing = void.centre, direction, metres
         area = outline.length * outline.width * (math.pi / 4 if outline.shape == "disc" else 1)
@@ -171,6 +174,8 @@ class Scatterer:
             rings = max(counts[1] // 2 + 1, math.ceil(along / 2 + 1))
             spokes = max(2 * counts[0] + 4, 2 * math.ceil(1.3 * along + 2))
             return outlines.disc_rule(*counts, rings, spokes)
+        # Along a slender slot the current is large, and its signal comes from the ends alone.
+        along, across = (side * (2 - min(along, across) / side) for side in (along, across))
         nodes = max(counts[0], math.ceil(along + 1.5)), max(counts[1], math.ceil(across + 1.5))
         return outlines.rectangle_rule(counts, nodes, outline.shape == "band")
 

@@ -1,0 +1,21 @@
+"""`ecimg profiles`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+
+def profiles(
+    profile: Annotated[
+        str | None, Argument(metavar="[P]", help="A built-in name, or a TOML file to check.")
+    ] = None,
+) -> None:
+    """List the built-in hardware profiles, or check and print one."""
+    from ecimg.profile import built_in_profiles, load_profile
+
+    if profile is not None:
+        print(load_profile(profile).text, end="")
+        return
+    names = built_in_profiles()
+    for name in names:
+        print(f"{name:{max(map(len, names))}}  {load_profile(name).description}")

@@ -1,0 +1,151 @@
+"""`ecimg replay`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from ecimg.cli.options import (
+    AlgorithmOption,
+    AlgorithmSettings,
+    FusionOption,
+    Out,
+    Overwrite,
+    ProfileOption,
+    Resume,
+    Sizing,
+    View,
+    named_values,
+)
+from ecimg.cli.signal_options import (
+    CalibrationFile,
+    Conjugate,
+    Decimal,
+    Encoding,
+    Null,
+    PullSpeed,
+    ReadingUnit,
+    signal_options,
+)
+from ecimg.errors import InputError
+
+if TYPE_CHECKING:
+    from ecimg.loop import Options, Watcher
+    from ecimg.profile import Profile
+    from ecimg.store.inspection import Inspection
+
+
+def replay(
+    scan: Annotated[Path, Argument(metavar="SCAN", help="A CSV file or a recording.")],
+    out: Out,
+    profile: ProfileOption = None,
+    algorithm: AlgorithmOption = "convex",
+    option: AlgorithmSettings = None,
+    fusion: FusionOption = "joint",
+    sizing: Sizing = True,
+    null: Null = None,
+    calibration: CalibrationFile = None,
+    conjugate: Conjugate = False,
+    reading_unit: ReadingUnit = None,
+    pull_speed: PullSpeed = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    view: View = False,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+) -> None:
+    """Turn a recorded scan into a map, a table of indications and a picture."""
+    from ecimg import session
+    from ecimg.files.scan import profile_for
+    from ecimg.loop import Options
+
+    probe = profile_for(scan, profile, encoding)
+    signals = signal_options(
+        probe,
+        null=null,
+        calibration=calibration,
+        conjugate=conjugate,
+        reading_unit=reading_unit,
+        pull_speed=pull_speed,
+        stored=session.recorded_signals(scan),
+    )
+    options = Options(algorithm, named_values(option), fusion, sizing, signals)
+    read = {"decimal": decimal, "encoding": encoding}
+    with map_and_conclude(
+        scan, out, probe, options, read, view=view, overwrite=overwrite, resume=resume
+    ):
+        pass
+
+
+@contextmanager
+def map_and_conclude(
+    scan: Path,
+    out: Path,
+    profile: "Profile",
+    options: "Options",
+    read: dict[str, str | None],
+    *,
+    view: bool,
+    overwrite: bool,
+    resume: bool = False,
+) -> Iterator["Inspection"]:
+    """Replay a scan and print its report. With `view`, go on serving it after the block."""
+    from ecimg.session import replay_file
+
+    viewers = []
+    with ExitStack() as servers, ExitStack() as bars:
+
+        def begun(frames: int | None) -> "Watcher":
+            if view:
+                from ecimg.viewer import serving
+
+                viewers.append(servers.enter_context(serving(out)))
+            return _progress(frames, bars)
+
+        inspection = replay_file(
+            scan, out, profile, options, read, overwrite=overwrite, resume=resume, begun=begun
+        )
+        bars.close()
+        conclude(inspection, overwrite=overwrite or resume)
+        yield inspection
+        for viewer in viewers:
+            viewer.wait()
+
+
+def beside(map_path: Path, suffix: str) -> Path:
+    """The name of a file that goes with a map."""
+    return map_path.with_name(map_path.name.removesuffix(".zarr") + suffix)
+
+
+def conclude(inspection: "Inspection", *, overwrite: bool = False) -> None:
+    """Print a finished map's report, and save the picture of its layers beside it."""
+    from ecimg.files.output import new_file
+    from ecimg.present.picture import save_layers
+    from ecimg.present.table import print_report
+
+    print_report(inspection)
+    sys.stdout.flush()
+    path = inspection.path
+    picture = beside(path, ".png")
+    try:
+        with new_file(picture, overwrite) as draft:
+            save_layers(inspection, draft)
+    except InputError as error:
+        print(f"Wrote {path}, but no picture: {error}", file=sys.stderr)
+    else:
+        print(f"Wrote {path} and {picture}.", file=sys.stderr)
+
+
+def _progress(frames: int | None, stack: ExitStack) -> "Watcher":
+    """A bar over the frames, on a terminal only."""
+    if not sys.stderr.isatty():
+        return lambda frame, found: None
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+    task = bar.add_task("Mapping", total=frames)
+    return lambda frame, found: bar.update(task, advance=1, description=f"{len(found)} found")

@@ -1,0 +1,1 @@
+"""From the image and the fitted voids to indications."""

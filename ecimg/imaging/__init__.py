@@ -1,0 +1,1 @@
+"""From frames to the linear image: what the probe sees, and the means to recover it."""

@@ -1,0 +1,64 @@
+"""Tells when the probe has passed a stretch that gave a signal."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ecimg.fusion import Measurement, Stretch
+from ecimg.imaging.survey import Survey
+from ecimg.surface import Region
+
+# A longer run of damage is cut into stretches of this many views, which bounds the work on each.
+MOST_VIEWS = 5
+# Readings of one frequency in a stretch. Denser scans are thinned to this, if they then overlap.
+MOST_READINGS = 1280
+# A probe that lingers gets its results after this many loud measurements, or frames at rest.
+MOST_WAITING, REST_FRAMES = 512, 16
+
+
+class Stretches:
+    """Gathers the views of loud measurements until the probe has left them."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self._pending: Region | None = None
+        self._waiting = 0
+
+    def passed(self, measurement: Measurement) -> Iterator[Stretch]:
+        """Take in a measurement, and yield the stretch that it ends, if any."""
+        view = measurement.region
+        if self._pending and not self._pending & view:
+            yield from self.finish()
+        if measurement.quiet:
+            return
+        if self._pending and _area(self._pending | view) > MOST_VIEWS * _area(view):
+            yield from self.finish()
+        self._pending = self._pending | view if self._pending else view
+        self._waiting += 1
+        if self._waiting >= MOST_WAITING or self._survey.dwell >= REST_FRAMES:
+            yield from self.finish()
+
+    def finish(self) -> Iterator[Stretch]:
+        """Yield what is pending, though the probe has not left it."""
+        if region := self._pending:
+            self._pending, self._waiting = None, 0
+            yield Stretch(region, thinned(self._survey.seeing(region), MOST_READINGS))
+
+
+def thinned(measurements: Sequence[Measurement], most_readings: int) -> Sequence[Measurement]:
+    """One measurement from each cell of a lattice, loud ones first, as fine as the bound allows.
+
+    Cells stop growing at half a view, so that no place drops out of sight.
+    """
+    view, most = measurements[0].region, most_readings // measurements[0].readings.shape[1]
+    kept, pitch = measurements, 1
+    while len(kept) > most and (pitch := math.ceil(1.2 * pitch)) <= min(view.shape) // 2:
+        cells: dict[tuple[int, int], Measurement] = {}
+        for measurement in sorted(measurements, key=lambda measurement: measurement.quiet):
+            corner = measurement.region.u.start, measurement.region.v.start
+            cells.setdefault((corner[0] // pitch, corner[1] // pitch), measurement)
+        kept = [cells[cell] for cell in sorted(cells)]
+    return kept
+
+
+def _area(region: Region) -> int:
+    return math.prod(region.shape)

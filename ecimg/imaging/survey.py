@@ -1,0 +1,128 @@
+"""The mean readings at each place that the probe has visited."""
+
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecimg.arrays import Phasors, Reals
+from ecimg.frames import Frame
+from ecimg.fusion import Measurement
+from ecimg.imaging.sight import Sight
+from ecimg.surface import Region
+
+Node = tuple[int, int]
+
+# A probe that stands still reports after 1, 4, 16, … frames, and again when it moves on.
+REPORT_GROWTH = 4
+
+
+@dataclass
+class _Visit:
+    """The frames taken at one node, this visit and earlier ones together."""
+
+    node: Node
+    frames: int
+    positions: Reals
+    """Their sum."""
+    readings: Phasors
+    """The sum of those that are known."""
+    counts: Reals
+    noise: Reals
+    dwell: int = 0
+    reported: int = 0
+
+
+class Survey:
+    """Averages frames by node of the voxel grid, so that standing still piles up no certainty.
+
+    Any place may be visited again, so all are kept: in a temporary database, which lives on disk
+    once it outgrows a small cache.
+    """
+
+    def __init__(self, sight: Sight) -> None:
+        self._sight = sight
+        self._visit: _Visit | None = None
+        self._table = sqlite3.connect("")
+        self._table.execute(
+            "CREATE TABLE nodes (u, v, frames, quiet, positions, readings, counts, noise,"
+            " PRIMARY KEY (u, v))"
+        )
+
+    @property
+    def dwell(self) -> int:
+        """How many frames in a row the probe has now taken at one place."""
+        return self._visit.dwell if self._visit else 0
+
+    def add(self, frame: Frame, noise: Reals) -> Iterator[Measurement]:
+        """Take in a frame, and yield the measurements that are then new or changed."""
+        u, v = self._sight.surface.axes
+        node = round(frame.position[0] / u.step), round(frame.position[1] / v.step)
+        if self._visit is None or self._visit.node != node:
+            yield from self.finish()
+            row = self._table.execute("SELECT * FROM nodes WHERE u = ? AND v = ?", node).fetchone()
+            self._visit = _stored(row) if row else _first(node, frame)
+        visit, known = self._visit, np.isfinite(frame.readings)
+        visit.frames, visit.dwell, visit.noise = visit.frames + 1, visit.dwell + 1, noise
+        visit.positions = visit.positions + frame.position
+        visit.readings = visit.readings + np.where(known, frame.readings, 0)
+        visit.counts = visit.counts + known
+        if visit.dwell >= REPORT_GROWTH * visit.reported:
+            yield self._report(visit)
+
+    def finish(self) -> Iterator[Measurement]:
+        """Yield what the current visit has not yet reported."""
+        if self._visit and self._visit.dwell > self._visit.reported:
+            yield self._report(self._visit)
+
+    def seeing(self, region: Region) -> list[Measurement]:
+        """Every measurement whose own region overlaps this one, in order of place."""
+        window = self._sight.window
+        bounds = (
+            *(region.u.start - window.u.stop, region.u.stop - window.u.start),
+            *(region.v.start - window.v.stop, region.v.stop - window.v.start),
+        )
+        query = "SELECT * FROM nodes WHERE u > ? AND u < ? AND v > ? AND v < ? ORDER BY u, v"
+        rows = self._table.execute(query, bounds) if region else []
+        return [self._measurement(_stored(row), bool(row[3])) for row in rows]
+
+    def close(self) -> None:
+        """Delete the database."""
+        self._table.close()
+
+    def _report(self, visit: _Visit) -> Measurement:
+        visit.reported = visit.dwell
+        measurement = self._measurement(visit)
+        arrays = visit.positions, visit.readings, visit.counts, visit.noise
+        self._table.execute(
+            "REPLACE INTO nodes VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (*visit.node, visit.frames, measurement.quiet, *(a.tobytes() for a in arrays)),
+        )
+        return measurement
+
+    def _measurement(self, visit: _Visit, quiet: bool | None = None) -> Measurement:
+        mean = visit.readings * (1 / np.where(visit.counts > 0, visit.counts, np.nan))
+        u, v = (visit.positions / visit.frames).tolist()
+        quiet = self._sight.is_quiet(mean, visit.noise) if quiet is None else quiet
+        return Measurement(
+            (u, v), mean, visit.noise, self._sight.window.shifted(*visit.node), quiet
+        )
+
+
+def _first(node: Node, frame: Frame) -> _Visit:
+    shape = frame.readings.shape
+    return _Visit(node, 0, np.zeros(2), np.zeros(shape, complex), np.zeros(shape), np.zeros(0))
+
+
+def _stored(row: tuple[int, int, int, int, bytes, bytes, bytes, bytes]) -> _Visit:
+    u, v, frames, _, positions, readings, counts, noise = row
+    levels = np.frombuffer(noise)
+    return _Visit(
+        (u, v),
+        frames,
+        np.frombuffer(positions),
+        np.frombuffer(readings, complex).reshape(len(levels), -1),
+        np.frombuffer(counts).reshape(len(levels), -1),
+        levels,
+    )

@@ -1,0 +1,128 @@
+"""The readings of one stretch, and how far each may be trusted."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecimg.arrays import Indices, Phasors, Reals
+from ecimg.errors import PluginError
+from ecimg.forward import Fidelity, ForwardModel, Void
+from ecimg.fusion import Measurement
+from ecimg.registry import blame
+
+# What a reading may differ by from the model, as shares of the modelled signal: through its
+# sensor's gain and phase, through errors of its own, and through the probe's other readings.
+# The first two are what two finite-element solvers differ by on the same holes.
+GAIN_ERROR, OWN_ERROR, CROSSTALK = 0.04, 0.012, 0.002
+# A void's signal is computed where it lies within this many views of the view's middle.
+REACH = 1.5
+# A fit uses the positions that hold this share of a void's signal, up to so many sensors in all.
+KEPT_POWER, MOST_SENSORS = 0.995, 256
+
+ALL = slice(None)
+
+
+class Evidence:
+    """Arrays are [position, frequency, sensor]. Readings that are left out have no weight."""
+
+    def __init__(self, model: ForwardModel, measurements: Sequence[Measurement]) -> None:
+        self.model, self.measurements = model, measurements
+        self.positions = np.array([measurement.position for measurement in measurements])
+        readings = np.array([measurement.readings for measurement in measurements])
+        self.known = np.isfinite(readings)
+        self.readings = np.where(self.known, readings, 0)
+        self.noise = np.array([measurement.noise for measurement in measurements])[..., None]
+        steps = np.array([axis.step for axis in model.surface.axes])
+        window = np.array([[span.start, span.stop] for span in (model.window.u, model.window.v)])
+        self._travel = [axis.period is None for axis in model.surface.axes]
+        self._middles = self.positions + window.mean(axis=1) * steps
+        self._view = np.ptp(window, axis=1) * steps
+        self.weigh(np.zeros_like(self.readings))
+
+    def near(self, void: Void, views: float = REACH) -> Indices:
+        """The positions that have a void within so many views of their view's middle."""
+        gaps = np.abs(self._middles - void.centre) - max(void.length, void.width) / 2
+        if void.kind == "groove":
+            gaps = np.abs(self._middles - void.centre) - void.length / 2
+        return np.flatnonzero((gaps <= views * self._view)[:, self._travel].all(axis=1))
+
+    def bounds(self) -> tuple[Reals, Reals]:
+        """The lowest and highest (u, v) at which a void could be told from these readings."""
+        reach = np.where(self._travel, self._view, np.inf)
+        return self._middles.min(axis=0) - reach, self._middles.max(axis=0) + reach
+
+    def response(self, void: Void, rows: Indices, fidelity: Fidelity) -> Phasors:
+        """A void's signal at some of the positions."""
+        with blame("forward model", type(self.model).__name__):
+            signal = np.asarray(self.model.response(void, self.positions[rows], fidelity))
+        if signal.shape != (len(rows), *self.readings.shape[1:]) or not np.isfinite(signal).all():
+            name = type(self.model).__name__
+            raise PluginError(f"The forward model {name!r} gave NaN or a wrong shape for {void}.")
+        return signal
+
+    def signal(self, void: Void, fidelity: Fidelity = "standard") -> Phasors:
+        """A void's signal at every position."""
+        signal, rows = np.zeros_like(self.readings), self.near(void)
+        if rows.size:
+            signal[rows] = self.response(void, rows, fidelity)
+        return signal
+
+    def strongest(self, signal: Phasors) -> Indices:
+        """The positions worth fitting a signal on."""
+        power = _power(signal * self.known / self.noise).sum(axis=(1, 2))
+        order = np.argsort(-power, kind="stable")
+        needed = np.searchsorted(np.cumsum(power[order]), KEPT_POWER * power.sum()) + 1
+        return np.sort(order[: min(needed, max(MOST_SENSORS // signal.shape[2], 4))])
+
+    def weigh(self, modelled: Phasors) -> None:
+        """Set the weights for the signal modelled so far.
+
+        The noise is raised by `excess` until it covers what is still unexplained, so that voids
+        not yet found do not pull on those that are.
+        """
+        power = _power(modelled)
+        error = OWN_ERROR**2 * power + CROSSTALK**2 * power.mean(axis=2, keepdims=True)
+        self.excess, count = 1.0, 2 * max(np.count_nonzero(self.known), 1)
+        for _ in range(12):
+            self.weights = self.known / np.sqrt((self.excess * self.noise) ** 2 + error)
+            gain = GAIN_ERROR * self.weights * modelled
+            root = np.sqrt(1 + _power(gain).sum(axis=1, keepdims=True))
+            self._gain = gain / np.sqrt(root * (1 + root))
+            misfit = self.misfit(self.readings - modelled) / count
+            if misfit < 1.1:
+                return
+            self.excess *= math.sqrt(misfit)
+
+    def whiten(self, values: Phasors, rows: Indices | slice = ALL) -> Phasors:
+        """Values[…, row, frequency, sensor], in units of what each may be in error by."""
+        return self._without_gain(values * self.weights[rows], rows)
+
+    def pull(self, residual: Phasors) -> Phasors:
+        """The residual times the inverse covariance: what a template is to be multiplied by."""
+        return self.weights * self._without_gain(self.whiten(residual), ALL)
+
+    def misfit(self, residual: Phasors, rows: Indices | slice = ALL) -> float:
+        """χ²."""
+        return float(_power(self.whiten(residual, rows)).sum())
+
+    def local_misfit(self, residual: Phasors, signal: Phasors) -> float:
+        """χ² per degree of freedom, among the readings that a signal reaches."""
+        focus = np.sqrt(_power(signal * self.weights).sum(axis=1, keepdims=True)) * self.known
+        return float((focus * _power(self.whiten(residual))).sum() / (2 * focus.sum() or 1))
+
+    def unexplained(self, residual: Phasors, signal: Phasors) -> float:
+        """The share of the readings that a signal reaches which is neither modelled nor noise."""
+        focus = np.sqrt(_power(signal / self.noise).sum(axis=1, keepdims=True)) * self.known
+        left, whole = ((focus * _power(x / self.noise)).sum() for x in (residual, self.readings))
+        # Noise alone gives 2 for each reading, and up to two standard deviations more.
+        noise = 2 * focus.sum() + 4 * math.sqrt((focus**2).sum())
+        return math.sqrt(max(left - noise, 0) / (whole or 1))
+
+    def _without_gain(self, white: Phasors, rows: Indices | slice) -> Phasors:
+        gain = self._gain[rows]
+        return white - gain * (gain.conj() * white).sum(axis=-2, keepdims=True)
+
+
+def _power(values: Phasors) -> Reals:
+    return values.real**2 + values.imag**2

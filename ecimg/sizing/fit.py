@@ -1,0 +1,124 @@
+"""Least squares for a few voids together, by Levenberg and Marquardt's method with bounds.
+
+SciPy's solvers take several times as many evaluations here: they creep up to a bound, and most
+voids lie on one, being open to a surface.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecimg.arrays import Indices, Mask, Phasors, Reals
+from ecimg.forward import Void
+from ecimg.sizing.evidence import Evidence
+from ecimg.sizing.shapes import END, FREE, START, Shapes
+
+# For derivatives, in the units of `Shapes`: far above single precision, and well within linearity.
+STEP = 2e-3
+# No number moves farther than this at once: half a wall, a factor of 1.6, or 29°.
+LONGEST_MOVE = 0.5
+# A fit ends when a step could gain no more than this in χ², plus this share of it.
+SMALL_GAIN, SMALL_SHARE = 0.1, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The voids that fit best."""
+
+    voids: list[Void]
+    misfit: float
+    spreads: list[Reals]
+    """For each void, the standard deviations of its start, end and their difference, in metres."""
+
+
+def fit(
+    evidence: Evidence,
+    voids: Sequence[Void],
+    target: Phasors,
+    rows: Indices,
+    *,
+    steps: int = 12,
+    held: Sequence[Collection[int]] = (),
+) -> Fit:
+    """Vary voids until their rough signals sum to `target[row, frequency, sensor]`.
+
+    `held` names, for each void, the numbers that are to stay as they are.
+    """
+    shapes = Shapes(evidence)
+    numbers = np.array([shapes.numbers(void) for void in voids])
+    free = [(i, number) for i, void in enumerate(voids) for number in FREE[void.kind]]
+    owner, which = np.array(free).T
+    stays = np.array([bool(held) and number in held[i] for i, number in free])
+
+    def signal(i: int, own: Reals) -> Reals:
+        response = evidence.response(shapes.void(voids[i], own), rows, "rough")
+        return _flat(evidence.whiten(response, rows))
+
+    def slope(i: int, number: int) -> Reals:
+        # Depths step into the void, where there is always room.
+        moved, step = numbers[i].copy(), -STEP if number == END else STEP
+        moved[number] += step
+        return (signal(i, moved) - signals[i]) / step
+
+    wanted = _flat(evidence.whiten(target, rows))
+    signals = np.array([signal(*each) for each in enumerate(numbers)])
+    residual, damping = wanted - signals.sum(axis=0), 1e-4
+    for _ in range(steps):
+        jacobian = np.array([slope(*each) for each in free])
+        curvature, downhill = jacobian @ jacobian.T, np.zeros(numbers.shape)
+        downhill[owner, which] = jacobian @ residual
+        moving = ~(stays | shapes.blocked(numbers, downhill)[owner, which])
+        misfit = residual @ residual
+        enough = SMALL_GAIN + SMALL_SHARE * misfit
+        for _ in range(6):
+            trial = _stepped(shapes, numbers, (owner, which), curvature, downhill, moving, damping)
+            trial_signals = np.array([signal(*each) for each in enumerate(trial)])
+            left = wanted - trial_signals.sum(axis=0)
+            if left @ left < misfit:
+                numbers, signals, residual, damping = trial, trial_signals, left, damping / 5
+                break
+            damping = max(10 * damping, 1e-3)
+        if misfit - residual @ residual < enough:
+            break
+
+    # No number is less sure than by a few walls, or a factor of some tens.
+    covariance = np.linalg.inv(curvature + np.eye(len(free)) / 3**2)
+    spreads = []
+    for i in range(len(voids)):
+        depths = np.flatnonzero((owner == i) & np.isin(which, (START, END)))
+        (start, both), (_, end) = covariance[np.ix_(depths, depths)]
+        spreads.append(shapes.wall * np.sqrt(np.abs([start, end, start + end - 2 * both])))
+    found = [shapes.void(void, own) for void, own in zip(voids, numbers, strict=True)]
+    return Fit(found, float(residual @ residual), spreads)
+
+
+def _stepped(
+    shapes: Shapes,
+    numbers: Reals,
+    free: tuple[Indices, Indices],
+    curvature: Reals,
+    downhill: Reals,
+    moving: Mask,
+    damping: float,
+) -> Reals:
+    """One damped step. Numbers that reach a bound stop there, and the others allow for that."""
+    damped = curvature + np.diag(damping * np.diag(curvature) + 0.1)
+    move, moving = np.zeros(len(moving)), moving.copy()
+    for _ in range(3):
+        force = downhill[free][moving] - damped[np.ix_(moving, ~moving)] @ move[~moving]
+        move[moving] = np.linalg.solve(damped[np.ix_(moving, moving)], force)
+        move /= max(np.abs(move).max() / LONGEST_MOVE, 1)
+        trial = numbers.copy()
+        trial[free] += move
+        trial = np.array([shapes.allowed(own) for own in trial])
+        made = (trial - numbers)[free]
+        stopped = moving & (np.abs(made - move) > 1e-9)
+        if not stopped.any():
+            break
+        move, moving = made, moving & ~stopped
+    return trial
+
+
+def _flat(values: Phasors) -> Reals:
+    return np.ascontiguousarray(values, dtype=complex).ravel().view(float)

@@ -1,0 +1,73 @@
+"""Finds where an unexplained signal best matches a small void."""
+
+import functools
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecimg.arrays import Phasors, Reals
+from ecimg.forward import Void
+from ecimg.imaging.sight import Sight, channels
+from ecimg.sizing.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A place, and how well it matches, in standard deviations."""
+
+    centre: tuple[float, float]
+    score: float
+
+
+class Search:
+    """A matched filter. Its templates are blocks of 3 × 3 voxels, over three spans of depth."""
+
+    def __init__(self, sight: Sight) -> None:
+        self._surface = sight.surface
+        layers = sight.surface.layers
+        spans = np.zeros((3, layers), np.float32)
+        spans[0, : max(layers // 4, 1)] = spans[1] = spans[2, layers // 2 :] = 1
+        templates = spans @ sight.phi.reshape(-1, layers, np.prod(sight.window.shape))
+        templates = templates.reshape(-1, 3, *sight.window.shape)
+        wraps = sight.surface.v.period is not None
+        templates = _blurred(_blurred(templates, wraps).swapaxes(2, 3), False).swapaxes(2, 3)
+        # Squares of values in tesla would underflow in single precision.
+        self._templates = templates.reshape(len(templates), -1) / np.abs(templates).max()
+        half = len(templates) // 2
+        self._power = self._templates[:half] ** 2 + self._templates[half:] ** 2
+
+    def best(self, evidence: Evidence, residual: Phasors, barred: Iterable[Void] = ()) -> Peak:
+        """The best match in view, outside the circles that `barred` voids' lengths span."""
+        views = [measurement.region for measurement in evidence.measurements]
+        region, unit = functools.reduce(operator.or_, views), evidence.weights.max()
+        pull = channels(evidence.pull(residual).swapaxes(0, 1)).swapaxes(0, 1) / (unit or 1)
+        weights = (evidence.weights / (unit or 1)) ** 2
+        products = pull.reshape(len(views), -1).astype(np.float32) @ self._templates
+        norms = weights.reshape(len(views), -1).astype(np.float32) @ self._power
+        total = np.zeros((2, 3, *region.shape))
+        for view, product, norm in zip(views, products, norms, strict=True):
+            total[:, :, *view.within(region)] += np.reshape([product, norm], (2, 3, *view.shape))
+        score = (total[0] / np.sqrt(total[1] + 1e-6 * total[1].max() + 1e-30)).max(axis=0)
+
+        axes = self._surface.axes
+        u, v = (
+            (np.array(span) + 0.5) * a.step
+            for span, a in zip((region.u, region.v), axes, strict=True)
+        )
+        for void in barred:
+            across = axes[1].shortest(v[:, None] - void.centre[1]) * axes[1].metres()
+            score[np.hypot(u - void.centre[0], across) < void.length / 2] = 0
+        row, column = np.unravel_index(score.argmax(), score.shape)
+        return Peak((float(u[column]), float(v[row])), float(score[row, column]))
+
+
+def _blurred(values: Reals, wraps: bool) -> Reals:
+    """The sum of each entry and its two neighbours along the third axis."""
+    total = values.copy()
+    total[:, :, 1:] += values[:, :, :-1]
+    total[:, :, :-1] += values[:, :, 1:]
+    if wraps:
+        total[:, :, [0, -1]] += values[:, :, [-1, 0]]
+    return total

@@ -1,0 +1,68 @@
+"""The voids that fits start from. A fit has local minima, so each is the best of a few guesses."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ecimg.arrays import Indices, Phasors
+from ecimg.forward import Void
+from ecimg.sizing.evidence import Evidence
+from ecimg.surface import Surface
+
+# Spans of depth, as shares of the wall.
+SPANS = [(0, 0.2), (0, 0.5), (0, 1), (0.25, 0.75), (0.3, 1), (0.65, 1)]
+DIRECTIONS = 8
+
+
+def holes(centre: tuple[float, float], diameter: float, wall: float) -> list[Void]:
+    """Holes of one diameter, over each span."""
+    return [Void("hole", centre, diameter, diameter, a * wall, b * wall) for a, b in SPANS]
+
+
+def slots(like: Void, wall: float) -> list[Void]:
+    """Slots in every direction, of two lengths, in the place and at the depths of a void."""
+    # Rounded, so that the model can reuse its work from one void to the next.
+    size = wall * 1.5 ** round(math.log(max(like.length, like.width) / wall, 1.5))
+    return [
+        replace(
+            like, kind="slot", length=length, width=wall / 8, direction=math.pi * i / DIRECTIONS
+        )
+        for length in (1.7 * size, 3.4 * size)
+        for i in range(DIRECTIONS)
+    ]
+
+
+def patches(like: Void) -> list[Void]:
+    """Broad rectangles in the place and at the depths of a void."""
+    size = math.sqrt(like.length * like.width)
+    return [
+        replace(like, kind="patch", length=1.3 * size, width=0.7 * size, direction=math.pi * i / 4)
+        for i in range(4)
+    ]
+
+
+def grooves(like: Void, surface: Surface) -> list[Void]:
+    """Grooves right round a pipe through a void's place, over each span. None on a plate."""
+    wall, around = surface.thickness, math.tau * surface.v.metres()
+    spans = SPANS if surface.v.period else []
+    return [Void("groove", (like.centre[0], 0), wall, around, a * wall, b * wall) for a, b in spans]
+
+
+def ranked(
+    evidence: Evidence, guesses: Iterable[Void], target: Phasors, rows: Indices
+) -> list[tuple[float, Void]]:
+    """Guesses with the χ² that each leaves, best first, each resized to the target's strength."""
+    wanted, scored = evidence.whiten(target, rows), []
+    whole = np.vdot(wanted, wanted).real
+    for void in guesses:
+        signal = evidence.whiten(evidence.response(void, rows, "rough"), rows)
+        match, power = max(np.vdot(signal, wanted).real, 0), np.vdot(signal, signal).real or 1
+        # A signal grows about as the square of the outline's length.
+        growth = float(np.clip(math.sqrt(match / power), 0.2, 3))
+        width = void.width if void.kind in ("slot", "groove") else growth * void.width
+        scored.append(
+            (whole - match**2 / power, replace(void, length=growth * void.length, width=width))
+        )
+    return sorted(scored, key=lambda pair: pair[0])

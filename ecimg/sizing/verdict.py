@@ -1,0 +1,91 @@
+"""How far a fitted void's figures can be trusted."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecimg.arrays import Phasors
+from ecimg.finding.describe import indication, mm
+from ecimg.finding.outline import distance, polygon
+from ecimg.forward import Void
+from ecimg.indication import Indication
+from ecimg.sizing.evidence import Evidence
+from ecimg.sizing.pursuit import Suspect
+from ecimg.sizing.shapes import Shapes
+from ecimg.surface import Surface
+
+# Intervals span this many standard deviations of the fit, and then this share of the wall for
+# what no fit can see: 0.1 mm of wrong lift-off or 5% of wrong conductivity moves a depth so far.
+DEVIATIONS, UNSEEN_ERROR = 2.0, 0.05
+# A depth is reliable if its interval reaches no farther than this share of the wall from it.
+WIDEST_INTERVAL = 0.25
+# Above this unexplained share, the signal is not that of the shape.
+MOST_UNEXPLAINED = 0.2
+# Voids nearer than this share of the wall divert each other's current, which the fit ignores.
+TOUCHING = 0.25
+
+
+def verdict(
+    suspect: Suspect, others: Sequence[Void], evidence: Evidence, residual: Phasors
+) -> Indication:
+    """A fitted void's indication. Its kind is `unsized` if the shape does not fit."""
+    void, surface = suspect.void, evidence.model.surface
+    wall, unexplained = surface.thickness, evidence.unexplained(residual, suspect.signal)
+    strength = {
+        "unexplained_percent": round(100 * unexplained, 1),
+        "signal_to_noise": round(
+            float(np.linalg.norm(suspect.signal * evidence.known / evidence.noise)), 1
+        ),
+    }
+    if unexplained > MOST_UNEXPLAINED:
+        note = (
+            f"No shape fits: {unexplained:.0%} of the signal is unexplained. It may be an irregular "
+            "defect, or not a void at all (a wobbling probe, a dent, a deposit)."
+        )
+        return indication(void, surface, kind="unsized", reliable=False, note=note, **strength)
+
+    scale = math.sqrt(max(evidence.local_misfit(residual, suspect.signal), 1))
+    margin = np.hypot(DEVIATIONS * scale * suspect.spread, UNSEEN_ERROR * wall)
+    depths = np.array(
+        [(each.start, each.end, each.end - each.start) for each in (void, *suspect.rivals)]
+    )
+    low = np.clip(np.minimum(depths[0] - margin, depths.min(axis=0)), 0, wall)
+    high = np.clip(np.maximum(depths[0] + margin, depths.max(axis=0)), 0, wall)
+    doubts = {
+        "It lies at or past the edge of what was scanned.": not _is_in_view(void, evidence),
+        "It is longer than one fit can span.": Shapes(evidence).is_too_long(void),
+        "It touches another void, and the two are not sized as one.": any(
+            _touch(void, other, surface) for other in others
+        ),
+        "The signal does not settle its depth: see the interval.": bool(
+            np.maximum(high - depths[0], depths[0] - low)[:2].max() > WIDEST_INTERVAL * wall
+        ),
+    }
+    return indication(
+        void,
+        surface,
+        reliable=not any(doubts.values()),
+        note=" ".join(doubt for doubt, holds in doubts.items() if holds),
+        from_interval_mm=(mm(low[0]), mm(high[0])),
+        to_interval_mm=(mm(low[1]), mm(high[1])),
+        wall_interval_percent=tuple(round(100 * float(end[2]) / wall, 1) for end in (low, high)),
+        **strength,
+    )
+
+
+def _is_in_view(void: Void, evidence: Evidence) -> bool:
+    point = Void("hole", void.centre, 0, 0, 0, 0)
+    return bool(evidence.near(point, views=0.5).size)
+
+
+def _touch(first: Void, second: Void, surface: Surface) -> bool:
+    near = TOUCHING * surface.thickness
+    if first.start > second.end + near or second.start > first.end + near:
+        return False
+    for one, other in ((first, second), (second, first)):
+        corners = polygon(one, surface)
+        edges = np.linspace(corners, np.roll(corners, 1, axis=0), 1 + 32 // len(corners))
+        if any(distance(other, (u, v), surface) < near for u, v in edges.reshape(-1, 2)):
+            return True
+    return False

@@ -1,0 +1,129 @@
+"""`joint`: the positions that saw a defect are solved together, once the probe has passed it."""
+
+import functools
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+import ecimg
+
+# A voxel is an unknown of the joint problem if one position alone gave it a share above 5%, or it
+# lies within SPREAD voxels of such a one along the surface, at any depth.
+SUSPECT_LOGIT, SPREAD = -3.0, 2
+# Entries of one problem's matrix: 50 MB. A larger problem is split, and then thinned.
+MOST_ENTRIES = 12_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Suspects:
+    """The highest logit that any position alone gave each place [v, u] of a region."""
+
+    region: ecimg.Region
+    logit: NDArray[np.float32]
+
+    def within(self, region: ecimg.Region) -> NDArray[np.float32]:
+        return self.logit[region.within(self.region)]
+
+    def box(self, region: ecimg.Region) -> ecimg.Region | None:
+        """The bounds of the suspect places in a region."""
+        v, u = np.nonzero(self.within(region) > SUSPECT_LOGIT)
+        if not u.size:
+            return None
+        box = ecimg.Region(range(u.min(), u.max() + 1), range(v.min(), v.max() + 1))
+        return box.shifted(region.u.start, region.v.start)
+
+
+class Joint:
+    """Shows each position at once, and replaces a stretch when all its positions are in."""
+
+    def __init__(self, imager: ecimg.Imager) -> None:
+        self._imager = imager
+
+    def add(self, measurement: ecimg.Measurement) -> Iterable[ecimg.Patch]:
+        """A preview. It only adds voids: one position is no ground to clear what others saw."""
+        if measurement.quiet:
+            return []
+        patch = self._imager.alone(measurement)
+        return [replace(patch, logit=np.where(patch.logit > 0, patch.logit, np.nan))]
+
+    def settle(self, stretch: ecimg.Stretch) -> Iterable[ecimg.Patch]:
+        """The joint image of the stretch."""
+        if len(stretch.measurements) == 1:
+            return [self._imager.alone(stretch.measurements[0])]
+        suspects = self._suspects(stretch.measurements)
+        return self._solve(stretch.region & suspects.region, stretch.measurements, suspects)
+
+    def _suspects(self, measurements: Sequence[ecimg.Measurement]) -> _Suspects:
+        region = _union(measurements)
+        highest = np.full(region.shape, -np.inf, np.float32)
+        for measurement in measurements:
+            if not measurement.quiet:
+                part = highest[measurement.region.within(region)]
+                np.fmax(part, np.fmax.reduce(self._imager.alone(measurement).logit), out=part)
+        wraps = self._imager.surface.v.period is not None
+        for axis, mode in enumerate(["wrap" if wraps else "edge", "edge"]):
+            widths = [(SPREAD, SPREAD) if other == axis else (0, 0) for other in range(2)]
+            padded = np.pad(highest, widths, mode)  # type: ignore[call-overload]
+            highest = np.lib.stride_tricks.sliding_window_view(padded, 2 * SPREAD + 1, axis).max(-1)
+        return _Suspects(region, highest)
+
+    def _solve(
+        self, target: ecimg.Region, measurements: Sequence[ecimg.Measurement], suspects: _Suspects
+    ) -> Iterator[ecimg.Patch]:
+        """Image `target`. Suspects outside it that share a view with it are solved for as well."""
+        layers, view = self._imager.surface.layers, measurements[0].region
+        box = suspects.box(target)
+        seeing = [each for each in measurements if box and each.region & box]
+        if not (box and seeing):
+            yield self._imager.together([], target, np.zeros((layers, *target.shape), bool))
+            return
+
+        def entries(chosen: Sequence[ecimg.Measurement]) -> int:
+            places = np.count_nonzero(suspects.within(_union(chosen)) > SUSPECT_LOGIT)
+            return 2 * chosen[0].readings.size * len(chosen) * layers * int(places)
+
+        if entries(seeing) > MOST_ENTRIES and (halves := _halves(target, view)):
+            for half in halves:
+                yield from self._solve(half, seeing, suspects)
+            return
+        if entries(seeing) > MOST_ENTRIES:
+            seeing = _spread_over(
+                box, seeing, max(len(seeing) * MOST_ENTRIES // entries(seeing), 2)
+            )
+        region = _union(seeing) | target
+        voxels = np.broadcast_to(suspects.within(region) > SUSPECT_LOGIT, (layers, *region.shape))
+        logit = self._imager.together(seeing, region, voxels).logit
+        yield ecimg.Patch(target, logit[:, *target.within(region)])
+
+
+def _union(measurements: Sequence[ecimg.Measurement]) -> ecimg.Region:
+    return functools.reduce(operator.or_, (measurement.region for measurement in measurements))
+
+
+def _halves(region: ecimg.Region, view: ecimg.Region) -> list[ecimg.Region]:
+    """A region cut across its longer side, or nothing if it is no larger than one view."""
+    u, v = region.u, region.v
+    if len(u) > len(view.u) and len(u) * len(view.v) >= len(v) * len(view.u):
+        return [replace(region, u=u[: len(u) // 2]), replace(region, u=u[len(u) // 2 :])]
+    if len(v) > len(view.v):
+        return [replace(region, v=v[: len(v) // 2]), replace(region, v=v[len(v) // 2 :])]
+    return []
+
+
+def _spread_over(
+    box: ecimg.Region, measurements: Sequence[ecimg.Measurement], count: int
+) -> list[ecimg.Measurement]:
+    """About `count` measurements that see the box evenly, and more if some of it would be unseen."""
+    left, chosen = list(measurements), list[ecimg.Measurement]()
+    unseen = np.zeros(box.shape)
+    for measurement in left:
+        unseen[(measurement.region & box).within(box)] = 1
+    while left and (len(chosen) < count or unseen.max() == 1):
+        best = max(left, key=lambda each: (unseen[(each.region & box).within(box)] ** 4).sum())
+        unseen[(best.region & box).within(box)] /= 2
+        left.remove(best)
+        chosen.append(best)
+    return chosen
