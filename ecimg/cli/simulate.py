@@ -71,8 +71,6 @@ def simulate(
         _check_range(name, value, 1e6)
     _check_range("gain-error", gain_error, 99)
     _check_range("phase-error", phase_error, 180)
-    if out.exists() and defects.exists() and out.samefile(defects):
-        raise InputError(f"--out would replace {defects}, the list of defects. Choose another.")
     profile = profile or profile_named_in(defects)
     if profile is None:
         raise InputError(f"{defects} names no profile. Give one with --profile.")
@@ -93,7 +91,7 @@ def simulate(
             seed=seed,
             probe_seed=probe_seed,
         )
-    with new_file(out, overwrite) as draft, closing(driver):
+    with new_file(out, overwrite, keep=[defects]) as draft, closing(driver):
         frames = track(
             driver.frames(),
             "Simulating",

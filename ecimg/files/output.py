@@ -3,7 +3,7 @@
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,9 +13,14 @@ _WRITE_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
 @contextmanager
-def new_file(path: Path, overwrite: bool = False) -> Iterator[Path]:
-    """Yield an empty draft, with the same suffix, that becomes `path` if the block succeeds."""
+def new_file(path: Path, overwrite: bool = False, keep: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty draft, with the same suffix, that becomes `path` if the block succeeds.
+
+    `keep` lists the command's input files, which not even `overwrite` may replace.
+    """
     path = Path(path)
+    if path.exists() and any(source.exists() and source.samefile(path) for source in keep):
+        raise InputError(f"{path} is also an input. Choose another name for the output.")
     _check_free(path, overwrite)
     # Through a link, replace what it points to and keep the link.
     target = Path(os.path.realpath(path))

@@ -13,6 +13,8 @@ from ecimg.files.json_text import read_json
 from ecimg.profile import Profile
 
 FORMAT = 1
+# A sensor known no better than this saw too little. It is about the error of the model itself.
+MOST_ERROR_PERCENT = 5.0
 
 
 class SensorCalibration(BaseModel):
@@ -22,14 +24,16 @@ class SensorCalibration(BaseModel):
 
     gain: tuple[Annotated[float, Field(ge=1e-15, le=1e15)], ...]
     phase_deg: tuple[float, ...]
-    error_percent: tuple[float | None, ...]
-    """The standard error. None where the sensor saw too little, and has the others' median."""
+    error_percent: tuple[float, ...]
+    """The standard error of the complex gain."""
     dead: bool = False
 
     @property
     def state(self) -> Literal["ok", "dead", "uncalibrated"]:
         """What the calibration says of this sensor."""
-        return "dead" if self.dead else "uncalibrated" if None in self.error_percent else "ok"
+        if self.dead:
+            return "dead"
+        return "ok" if max(self.error_percent, default=0) <= MOST_ERROR_PERCENT else "uncalibrated"
 
 
 class Calibration(BaseModel):
@@ -60,6 +64,14 @@ class Calibration(BaseModel):
         gain = np.array([sensor.gain for sensor in self.sensors])
         phase = np.radians([sensor.phase_deg for sensor in self.sensors])
         return (gain * np.exp(1j * phase)).T
+
+    @property
+    def description(self) -> str:
+        """One line for a report."""
+        return (
+            f"made on {self.made} from {', '.join(self.scans)}, "
+            f"with {self.unexplained_percent:g}% of the signal unexplained"
+        )
 
     def check_fits(self, profile: Profile, origin: str) -> None:
         """Refuse a profile other than the one that this was made with."""

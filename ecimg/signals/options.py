@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ecimg.errors import InputError
+from ecimg.profile import Profile
 from ecimg.signals.calibration import Calibration, parse_calibration
 
 
@@ -38,6 +39,20 @@ class SignalOptions:
     """What readings are multiplied by to give tesla or ohm."""
     pull_speed: float | None = None
     """In m/s along u. If given, positions come from time and the source's are ignored."""
+
+    @property
+    def nulls(self) -> bool:
+        """Whether one of the ways to null is asked for."""
+        return bool(self.null_frames or self.null_reference or self.null_first_stretch)
+
+    def check_fits(self, profile: Profile) -> None:
+        """Refuse a calibration or a null that was taken with another probe."""
+        if self.calibration:
+            self.calibration.check_fits(profile, "The calibration")
+        if reference := self.null_reference:
+            shape = len(reference.readings), len(reference.readings[0])
+            if shape != (len(profile.frequencies_hz), profile.model.sensors):
+                raise InputError(f"The null from {reference.name} is not of {profile.name}.")
 
     def as_dict(self) -> dict[str, Any]:
         """The options in JSON form."""

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ecimg.errors import InputError
 from ecimg.files.scan import read_scan
 from ecimg.profile import Profile
+from ecimg.signals.median import median_of
 from ecimg.signals.options import Reference
 
 # More would take memory, and lessen the noise by under a thousandth.
@@ -18,8 +20,10 @@ def read_reference(path: Path, profile: Profile) -> Reference:
     """Each channel's median over the first frames of a CSV scan or a recording."""
     with closing(read_scan(path, profile)) as scan:
         frames = list(itertools.islice(scan.frames(), _MOST_FRAMES))
-    readings = np.ma.masked_invalid([frame.readings for frame in frames])
+    if not frames:
+        raise InputError(f"{path} has no frames to null on.")
+    readings = np.array([frame.readings for frame in frames])
     for index, frame in enumerate(frames):
-        readings[index, :, list(frame.saturated)] = np.ma.masked
-    median = np.ma.median(readings.real, axis=0) + 1j * np.ma.median(readings.imag, axis=0)
+        readings[index, :, list(frame.saturated)] = np.nan
+    median = np.ma.masked_invalid(median_of(readings))
     return Reference(path.name, len(frames), tuple(map(tuple, median.tolist())))
