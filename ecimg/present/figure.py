@@ -35,8 +35,7 @@ def layers_figure(stored: StoredMap) -> Figure:
     edges = u.start * du, ends[0] * du, v.start * dv, ends[1] * dv
     for k, (layers, start, end) in enumerate(bands):
         axes = figure.add_subplot(rows, columns, k + 1, title=f"{start:.3g}–{end:.3g} mm deep")
-        share = cells.share[layers].max(axis=0)
-        shown = np.ma.masked_where(~cells.inspected & (share <= 0.5), share)
+        shown = cells.shown(layers)
         image = axes.imshow(
             shown, colours, vmin=0, vmax=1, origin="lower", extent=edges, interpolation="none"
         )

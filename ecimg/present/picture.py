@@ -48,8 +48,8 @@ def save_layers(inspection: Inspection, path: str | os.PathLike[str]) -> None:
     title = wording.findings(report) + ("" if report["ended"] else ": the run did not end")
     width = sheet.text((LEFT, 58), title, 32, bold=True)
     sheet.text((LEFT + width + 20, 58), report["source"].get("name") or stored.path.name, 22)
-    probe = report["profile"]["description"] or report["profile"]["name"]
-    sheet.text((LEFT, 92), f"{probe}. Inspected: {wording.coverage(report)}", 18)
+    about = f"{wording.probe(report)}. Inspected: {wording.coverage(report)}"
+    sheet.text((LEFT, 92), textwrap.shorten(about, 165, placeholder=" …"), 18)
     for panel in panels:
         left, top = panel.box[:2]
         width = sheet.text((left, top - 11), panel.title, 19, bold=True)

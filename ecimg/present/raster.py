@@ -50,15 +50,20 @@ class Cells:
     inspected: Mask
     """[v, u]: whether all of a block was inspected."""
 
+    def shown(self, layers: slice) -> Reals:
+        """[v, u]: the largest share in some layers, or NaN. A void outranks a gap in its block."""
+        share = self.share[layers].max(axis=0)
+        return np.where(self.inspected | (share > 0.5), share, np.nan)
+
     def pixels(self, layers: slice, size: tuple[int, int]) -> Pixels:
         """[row, column, RGB] of `size` (width, height), with v running up."""
         (width, height), (across, down) = size, self.block
         column = ((np.arange(width) + 0.5) * len(self.region.u) / width / across).astype(int)
         row = ((np.arange(height)[::-1] + 0.5) * len(self.region.v) / height / down).astype(int)
-        share = self.share[layers].max(axis=0)
-        picture = PALETTE[np.round(share * 255).astype(int)].take(row, 0).take(column, 1)
-        # A void outranks a gap that shares its block.
-        y, x = np.nonzero((~self.inspected & (share <= 0.5)).take(row, 0).take(column, 1))
+        share = self.shown(layers)
+        colours = PALETTE[np.round(np.nan_to_num(share) * 255).astype(int)]
+        picture = colours.take(row, 0).take(column, 1)
+        y, x = np.nonzero(np.isnan(share).take(row, 0).take(column, 1))
         picture[y, x] = np.array(HATCH)[((x + y) % HATCH_PX < 2).astype(int)]
         return picture
 
@@ -104,6 +109,32 @@ def aspect(surface: Surface, region: Region) -> float:
 def turns(axis: Axis) -> tuple[float, ...]:
     """The offsets at which a shape must be drawn to show on both sides of a pipe's seam."""
     return (0.0, -360.0, 360.0) if axis.period else (0.0,)
+
+
+def to_pixels(points: Reals, surface: Surface, region: Region, size: tuple[int, int]) -> Reals:
+    """Places [point, (u, v)] in mm or degrees, from the top left of a picture of a region."""
+    steps = np.array([pitch(axis) for axis in surface.axes])
+    voxels = points / steps - np.array([region.u.start, region.v.stop])
+    return voxels * np.divide(size, (len(region.u), -len(region.v)))
+
+
+def outlines(
+    indication: Indication, surface: Surface, region: Region, size: tuple[int, int], ring_px: float
+) -> Iterator[Reals]:
+    """An outline in pixels, each time that it shows. One too small to see becomes a ring."""
+    points = np.array(indication.outline or [tuple(indication.place.values())])
+    for turn in turns(surface.v):
+        pixels = to_pixels(points + np.array([0, turn]), surface, region, size)
+        if (pixels.max(axis=0) >= 0).all() and (pixels.min(axis=0) <= size).all():
+            width, height = np.ptp(pixels, axis=0)
+            small = max(width, height) < ring_px or (width < 2 and height < 3 * ring_px)
+            yield ring(pixels.mean(axis=0), ring_px) if small else pixels
+
+
+def ring(centre: Reals, radius: float) -> Reals:
+    """The points of a circle."""
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    return centre + radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
 
 def around(indication: Indication, surface: Surface, shape: float = 1.0) -> Region:

@@ -20,7 +20,6 @@ Numbered = tuple[int, Indication]
 INK, MUTED, PAPER, OUTLINE = "#16203a", "#5b6478", "#ffffff", "#7fe9ff"
 # Pillow does not smooth lines, so they are drawn this many times too large and then shrunk.
 SMOOTHING = 3
-# An outline smaller than this gets a ring round it, or the eye would pass over it.
 RING_PX = 9
 
 
@@ -57,7 +56,9 @@ class Sheet:
         panel = Image.fromarray(cells.pixels(layers, (width, height)))
         labels: list[Box] = []
         for label, indication in found:
-            for points in self._outlines(indication, cells.region, (width, height)):
+            for points in raster.outlines(
+                indication, self._surface, cells.region, panel.size, RING_PX
+            ):
                 _trace(panel, points)
                 if ((points.mean(axis=0) >= 0) & (points.mean(axis=0) <= panel.size)).all():
                     _label(panel, wording.label(label, indication), points, labels)
@@ -77,28 +78,15 @@ class Sheet:
             cells = raster.Cells(one, (1, 1), np.zeros((1, 1, 1)), np.full((1, 1), inspected))
             swatch = Image.fromarray(cells.pixels(slice(None), (36, 26)))
             if inspected:
-                _trace(swatch, _ring(np.array([18, 13])))
+                _trace(swatch, raster.ring(np.array([18, 13]), RING_PX))
             self.image.paste(swatch, (left, middle - 13))
             left += 46 + round(self.text((left + 46, middle), caption, 18, "lm")) + 44
         self.text((left, middle), "? size not reliable", 18, "lm")
 
-    def _outlines(
-        self, indication: Indication, region: Region, size: tuple[int, int]
-    ) -> Iterable[Reals]:
-        """The outline in a panel's pixels, once for each time that it shows there."""
-        steps = [raster.pitch(axis) for axis in self._surface.axes]
-        for turn in raster.turns(self._surface.v):
-            points = np.array(indication.outline or [tuple(indication.place.values())])
-            voxels = (points + np.array([0, turn])) / steps - (region.u.start, region.v.stop)
-            pixels = voxels / (len(region.u), -len(region.v)) * size
-            if (pixels.max(axis=0) > 0).all() and (pixels.min(axis=0) < size).all():
-                small = np.ptp(pixels, axis=0).min() < 3 or np.ptp(pixels, axis=0).max() < RING_PX
-                yield _ring(pixels.mean(axis=0)) if small and np.ptp(pixels[:, 0]) < 18 else pixels
-
     def _axes(self, box: Box, region: Region, v_axis: bool) -> None:
         (left, top, width, height), (u, v) = box, self._surface.axes
         bottom = top + height
-        for share, label in raster.ticks(u, region.u, width / (55 + 5 * len(str(region.u.stop)))):
+        for share, label in raster.ticks(u, region.u, width / (50 + 10 * len(str(region.u.stop)))):
             x = left + round(share * (width - 1))
             self._draw.line([(x, bottom), (x, bottom + 5)], MUTED)
             self.text((x, bottom + 9), label, 16, "ma")
@@ -112,11 +100,6 @@ class Sheet:
         title = Image.new("L", (120, 24))
         ImageDraw.Draw(title).text((60, 12), raster.axis_title(v), 255, font(16), "mm")
         self.image.paste(MUTED, (left - 76, top + height // 2 - 60), title.rotate(90, expand=True))
-
-
-def _ring(centre: Reals) -> Reals:
-    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    return centre + RING_PX * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
 
 def _trace(panel: Image.Image, points: Reals) -> None:

@@ -5,6 +5,7 @@ import textwrap
 
 from ecimg.indication import Indication
 from ecimg.present import wording
+from ecimg.present.verdict import judge_part
 from ecimg.present.wording import number
 from ecimg.store.inspection import Inspection
 
@@ -12,43 +13,40 @@ WIDTH = 80
 LABEL_WIDTH = 15
 
 
-def print_report(inspection: Inspection) -> None:
-    """Print the indications, and all that limits them, to standard output."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(report_text(inspection).encode(encoding, "replace").decode(encoding))
-
-
-def report_text(inspection: Inspection) -> str:
-    """The text that `print_report` prints."""
+def print_report(inspection: Inspection, reject_percent: float | None = None) -> None:
+    """Print the indications and all that limits them, and a verdict if there is a limit."""
     report, indications = inspection.report(), inspection.indications
-    profile = report["profile"]
     lines = _wrapped(f"{wording.findings(report)} ({inspection.path})")
     if indications:
         lines += ["", *_table(indications)]
-    for label, indication in enumerate(indications, 1):
-        if note := wording.doubt(indication):
-            lines += _wrapped(note, f"{_label(label, indication)} ")
-    sections = {
-        "Run": [wording.run_state(report)],
-        "Probe": [": ".join(filter(None, [profile["name"], profile["description"]]))],
-        "Coverage": [wording.coverage(report)],
-        "Not inspected": wording.gaps(report),
-        "Frames": [wording.frames(report)],
-        "Sensors": wording.sensors_left_out(report) or ["None left out."],
-        "Warnings": report["warnings"],
-        "Blind spots": wording.blind_spots(report),
-    }
-    lines.append("")
+    for position, found in enumerate(indications, 1):
+        if note := wording.doubt(found):
+            lines += _wrapped(note, f"{_label(position, found)} ")
+    heads = {"Probe": [wording.probe(report)]}
+    if reject_percent is not None:
+        word, reason = judge_part(inspection, report, reject_percent)
+        heads = {"Verdict": [f"{word.upper()}. {reason}"]} | heads
+    text = "\n".join([*lines, "", _sections(heads), limits_text(report)])
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+
+
+def limits_text(report: wording.Report) -> str:
+    """Whether the run ended, its coverage and gaps, its warnings and the probe's blind spots."""
+    return _sections(wording.limits(report))
+
+
+def _sections(sections: dict[str, list[str]]) -> str:
+    lines = []
     for title, sentences in sections.items():
+        bullet = "- " if len(sentences) > 1 else ""
         for k, sentence in enumerate(sentences):
-            bullet = "- " if len(sentences) > 1 else ""
             lines += _wrapped(sentence, ("" if k else title).ljust(LABEL_WIDTH) + bullet)
     return "\n".join(lines)
 
 
 def _wrapped(text: str, label: str = "") -> list[str]:
-    # Names come from files, and must not be able to steer the terminal.
-    text = "".join(character if character.isprintable() else " " for character in text)
+    text = wording.printable(text)
     indent = " " * len(label)
     return textwrap.wrap(
         text, WIDTH, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
@@ -77,7 +75,6 @@ def _label(position: int, found: Indication) -> str:
 
 
 def _row(label: int, found: Indication) -> tuple[str, ...]:
-    interval = found.wall_interval_percent
     return (
         _label(label, found),
         *map(number, found.place.values()),
@@ -85,6 +82,6 @@ def _row(label: int, found: Indication) -> tuple[str, ...]:
         f"{number(found.length_mm)} x {number(found.width_mm)}",
         f"{number(found.from_mm, 2)}-{number(found.to_mm, 2)}",
         number(found.wall_percent, 0),
-        "-".join(number(end, 0) for end in interval) if interval else "?",
+        wording.wall_interval(found, "-"),
         found.surface,
     )

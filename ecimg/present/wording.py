@@ -1,5 +1,6 @@
 """The sentences that every form of the report shares, made from `Inspection.report()`."""
 
+import math
 from typing import Any
 
 from ecimg.indication import Indication
@@ -15,6 +16,11 @@ def counted(count: int, noun: str) -> str:
 def number(value: float, decimals: int = 1) -> str:
     """A figure to fixed decimals, never `-0.0`."""
     return f"{value:z.{decimals}f}"
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing that could steer a terminal or start a new row."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def place(indication: Indication) -> str:
@@ -43,6 +49,14 @@ def label(position: int, indication: Indication) -> str:
     return f"{position}{'' if is_trusted(indication) else '?'}"
 
 
+def wall_interval(indication: Indication, joint: str) -> str:
+    """The interval of the share of the wall, rounded outwards. It is `?` if not to be trusted."""
+    if not (is_trusted(indication) and indication.wall_interval_percent):
+        return "?"
+    low, high = indication.wall_interval_percent
+    return f"{math.floor(low)}{joint}{math.ceil(high)}"
+
+
 def doubt(indication: Indication) -> str:
     """Why the size is not to be trusted, or else the indication's note, which may be empty."""
     if is_trusted(indication):
@@ -62,8 +76,50 @@ def findings(report: Report) -> str:
     return "No indications in what was inspected" + ("" if report["ended"] else " so far")
 
 
-def run_state(report: Report) -> str:
-    """Whether the run ended."""
+def limits(report: Report) -> dict[str, list[str]]:
+    """All that limits the findings, as sentences under their headings."""
+    return {
+        "Run": [_run_state(report)],
+        "Coverage": [coverage(report)],
+        "Not inspected": [
+            f"{gap['area_mm2']:,.6g} mm² in {box(gap)}" for gap in report["coverage"]["gaps"]
+        ],
+        "Frames": [f"{report['frames']:,} read, {report['lost_frames']:,} lost."],
+        "Sensors": list(map(_left_out, report["sensors_left_out"])) or ["None left out."],
+        "Warnings": report["warnings"],
+        "Blind spots": blind_spots(report),
+    }
+
+
+def probe(report: Report) -> str:
+    """The profile's name and description."""
+    return ": ".join(filter(None, [report["profile"]["name"], report["profile"]["description"]]))
+
+
+def calibration(report: Report) -> str:
+    """When the gains were found, and from what."""
+    used = (report["options"].get("signals") or {}).get("calibration")
+    if not used:
+        return "None: every channel is taken to have its nominal gain and phase."
+    return (
+        f"Made on {used['made']} from {', '.join(used['scans'])}, "
+        f"with {used['unexplained_percent']:.1f}% of the signal unexplained."
+    )
+
+
+def reading_unit(report: Report) -> tuple[float, str]:
+    """What readings are multiplied by to be shown, and the unit that they are then in."""
+    return (1e9, "nT") if report["profile"]["unit"] == "t" else (1e3, "mΩ")
+
+
+def noise(report: Report) -> str:
+    """The noise at each frequency."""
+    scale, unit = reading_unit(report)
+    levels = ", ".join(f"{level * scale:.3g}" for level in report["signals"].get("noise") or [])
+    return f"{levels} {unit}, by frequency" if levels else "Not recorded"
+
+
+def _run_state(report: Report) -> str:
     if report["ended"]:
         return "The run ended."
     cause = (report["stopped"] or "it is still going, or was cut off").rstrip(".")
@@ -79,23 +135,10 @@ def coverage(report: Report) -> str:
     return f"{covered['inspected_percent']:g}% of {box(covered['extent'])}, with {gaps}."
 
 
-def gaps(report: Report) -> list[str]:
-    """Where each uninspected gap lies."""
-    return [f"{gap['area_mm2']:,.6g} mm² in {box(gap)}" for gap in report["coverage"]["gaps"]]
-
-
-def frames(report: Report) -> str:
-    """How many frames were used, and how many lost."""
-    return f"{report['frames']:,} read, {report['lost_frames'] or 0:,} lost."
-
-
-def sensors_left_out(report: Report) -> list[str]:
-    """Each sensor whose readings were not all used."""
-    return [
-        f"Sensor {sensor['sensor']}{'' if sensor['state'] == 'ok' else ' is ' + sensor['state']}: "
-        f"left out of {counted(sensor['frames_left_out'], 'frame')}."
-        for sensor in report["sensors_left_out"]
-    ]
+def _left_out(sensor: dict[str, Any]) -> str:
+    state = "" if sensor["state"] == "ok" else f" is {sensor['state']}"
+    frames = counted(sensor["frames_left_out"], "frame")
+    return f"Sensor {sensor['sensor']}{state}: left out of {frames}."
 
 
 def blind_spots(report: Report) -> list[str]:

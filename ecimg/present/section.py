@@ -1,0 +1,45 @@
+"""A cut through the wall, along a straight line on the surface."""
+
+import math
+
+import numpy as np
+
+from ecimg.indication import Indication
+from ecimg.present import raster
+from ecimg.store.reader import StoredMap
+from ecimg.surface import Region
+
+# Several to a voxel in all but the longest cut.
+SAMPLES = 480
+# The metal shown beyond each end of an indication.
+BEYOND_MM = 4.0
+
+
+def half_length_mm(indication: Indication) -> float:
+    """How far the cut through an indication runs on each side of its centre."""
+    return indication.length_mm / 2 + BEYOND_MM
+
+
+def cut(
+    stored: StoredMap,
+    centre: tuple[float, ...],
+    direction_deg: float,
+    half_mm: float,
+    name: str = "logit",
+) -> raster.Cells:
+    """The wall as a picture of one layer: u runs along the line, and v up to the near surface.
+
+    `centre` is (u, v) in mm or degrees. The line runs `half_mm` to each side of it.
+    """
+    along = ((np.arange(SAMPLES) + 0.5) / SAMPLES * 2 - 1) * half_mm
+    heading = math.cos(math.radians(direction_deg)), math.sin(math.radians(direction_deg))
+    u, v = (
+        np.floor(middle / raster.pitch(axis) + along * part / raster.pitch_mm(axis)).astype(int)
+        for axis, middle, part in zip(stored.surface.axes, centre, heading, strict=True)
+    )
+    region = Region(range(u.min(), u.max() + 1), range(v.min(), v.max() + 1))
+    plan = raster.cells(stored, region, (SAMPLES, SAMPLES), name)
+    rows, columns = (v - v.min()) // plan.block[1], (u - u.min()) // plan.block[0]
+    share = plan.share[::-1, rows, columns]
+    inspected = np.broadcast_to(plan.inspected[rows, columns], share.shape)
+    return raster.Cells(Region(range(SAMPLES), range(len(share))), (1, 1), share[None], inspected)

@@ -1,0 +1,116 @@
+"""One channel's readings, for the strip charts and the impedance plane."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ecimg.arrays import Indices, Mask, Phasors, Reals
+from ecimg.present.wording import reading_unit
+from ecimg.store.reader import StoredMap
+from ecimg.viewer.answers import Place
+
+# A long trace is cut into this many runs, about one for each two pixels of the chart.
+RUNS = 500
+# The built-in probes see a defect from about this far.
+NEAR_MM = 14.0
+
+
+class TraceQuery(BaseModel):
+    """The cursor (u, v), and the window along u. No `sensor` means the strongest at the cursor."""
+
+    u: Place
+    v: Place
+    u0: Place
+    u1: Place
+    frequency: Annotated[int, Field(ge=0)] = 0
+    sensor: Annotated[int, Field(ge=0)] | None = None
+
+
+def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
+    """Points in order of time.
+
+    They are drawn `along` u where the probe moves only along u, and along the frames where it
+    moves in two directions. A single frame is drawn along its sensors.
+    """
+    stored = StoredMap(path)
+    frames, frequencies, sensors = stored.frame_array("readings").shape
+    if not frames:
+        return {}
+    frequency = min(query.frequency, frequencies - 1)
+    places = np.stack([_column(stored, axis.key) for axis in stored.surface.travel], axis=-1)
+    distance = np.linalg.norm(places - (query.u, query.v)[: places.shape[1]], axis=-1)
+    near = distance <= max(NEAR_MM, distance.min())
+    sensor = _strongest(stored, frequency, near) if query.sensor is None else query.sensor
+    sensor = min(sensor, sensors - 1)
+
+    if frames == 1:
+        readings = _column(stored, "readings")[0, frequency]
+        x = np.arange(sensors)
+        points = _points(
+            stored, x, readings, x[np.isfinite(readings)], np.zeros(sensors, int), x == sensor
+        )
+        return points | {"along": "sensor", "sensor": sensor, "cursor": sensor}
+    readings = _column(stored, "readings", frequency, sensor)
+    if places.shape[1] == 1:
+        along, x, cursor = "u", places[:, 0], query.u
+        inside = (x >= query.u0 - NEAR_MM) & (x <= query.u1 + NEAR_MM)
+    else:
+        along, x, cursor = "frame", np.arange(frames), int(distance.argmin())
+        inside = np.ones(frames, bool)
+    kept = _extremes(readings, np.flatnonzero(inside & np.isfinite(readings)))
+    # A line is not drawn over frames that were lost, left out or outside the window.
+    breaks = np.cumsum((_column(stored, "lost") > 0) | ~inside | np.isnan(readings))
+    points = _points(stored, x, readings, kept, breaks, near)
+    return points | {
+        "along": along,
+        "sensor": sensor,
+        "cursor": cursor,
+        "places": places[kept].tolist(),
+    }
+
+
+def _column(stored: StoredMap, name: str, *channel: int) -> Any:
+    index: tuple[slice | int, ...] = (slice(None), *channel)
+    return np.concatenate([chunk[index].copy() for chunk in stored.frame_chunks(name)])
+
+
+def _strongest(stored: StoredMap, frequency: int, near: Mask) -> int:
+    array = stored.frame_array("readings")
+    chunks, rows = np.divmod(np.flatnonzero(near), array.chunk[0])
+    peaks = [
+        np.nan_to_num(abs(array.read((chunk, 0, 0))[rows[chunks == chunk], frequency])).max(axis=0)
+        for chunk in np.unique(chunks)
+    ]
+    return int(np.max(peaks, axis=0).argmax())
+
+
+def _extremes(readings: Phasors, frames: Indices) -> Indices:
+    """Thin frames, keeping each run's highest and lowest, so that no peak is lost."""
+    if len(frames) <= 4 * RUNS:
+        return frames
+    runs = np.pad(frames, (0, -len(frames) % RUNS), "edge").reshape(RUNS, -1)
+    values = readings[runs]
+    picks = [
+        pick(part, axis=1) for part in (values.real, values.imag) for pick in (np.argmin, np.argmax)
+    ]
+    return np.unique(runs[np.arange(RUNS), picks])
+
+
+def _points(
+    stored: StoredMap,
+    x: Reals | Indices,
+    readings: Phasors,
+    kept: Indices,
+    breaks: Indices,
+    near: Mask,
+) -> dict[str, Any]:
+    values = readings[kept].astype(complex) * reading_unit(stored.record)[0]
+    return {
+        "x": x[kept].tolist(),
+        "real": values.real.round(4).tolist(),
+        "imag": values.imag.round(4).tolist(),
+        "piece": breaks[kept].tolist(),
+        "near": near[kept].tolist(),
+    }

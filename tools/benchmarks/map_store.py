@@ -1,0 +1,41 @@
+"""What the map costs on a long pipe, apart from recovery: to write, to report and to view."""
+
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from ecimg import open_map
+from ecimg.present.picture import save_layers
+from ecimg.viewer.answers import ScanQuery, scan
+from tools.map_rig import drawn_pipe, hole
+
+
+def measure() -> dict[str, str]:
+    """CPU time and peak memory for 20 m and 200 m with a hole in each metre, a process each."""
+    figures = {}
+    for metres in (20, 200):
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            figures |= process.submit(_costs, metres).result()
+    return figures
+
+
+def _costs(metres: int) -> dict[str, str]:
+    holes = [hole(1000 * k + 500.25, 37 * k % 360 + 0.5) for k in range(metres)]
+    whole = ScanQuery(u0=0, u1=1000 * metres, v0=0, v1=360, columns=400, rows=120)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "pipe.zarr")
+        steps = {
+            "write the map": lambda: drawn_pipe(path, 1000 * metres, holes),
+            "report and picture": lambda: save_layers(open_map(path), Path(folder, "pipe.png")),
+            "viewer's C-scan of it all": lambda: scan(path, whole),
+        }
+        figures = {}
+        for name, step in steps.items():
+            start = time.process_time()
+            step()
+            figures[f"{metres} m: {name}"] = f"{time.process_time() - start:.2f} s of CPU"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return figures | {f"{metres} m: peak memory": f"{peak:.0f} MB"}
