@@ -3,21 +3,22 @@
 import ecimg
 from ecimg_recovery.convex_rounds import ROUNDS, run_rounds
 from ecimg_recovery.convex_solver import WorkingSetSolver
+from ecimg_recovery.options import Count, Positive
 
 
 def convex(
     problem: ecimg.Problem,
     *,
-    rounds: int = ROUNDS,
-    beta0: float | None = None,
-    slack: float = 1.0,
+    rounds: Count = ROUNDS,
+    beta0: Positive | None = None,
+    slack: Positive = 1.0,
     exact: bool = False,
 ) -> ecimg.Recovery:
     """The least void that explains the readings. The result is a fill share, not a probability.
 
-    Minimises Σx over 0 ≤ x ≤ 1 with Σ β_l ‖Φ_l x − y_l‖² ≤ slack·ML, and updates each channel's
-    β from its residual, up to `rounds` times. The first β comes from the problem's noise and model
-    error. `beta0` sets it instead, in 1/(unit of y)², and selects the paper's undamped update.
-    `exact` asks for Φx = y.
+    Minimises Σx over 0 ≤ x ≤ 1 with Σ β_l ‖Φ_l x − y_l‖² ≤ slack·ML, `rounds` times, and in between
+    updates each channel's β from its residual. The first β comes from the problem's noise and model
+    error, or from cross-validation if the noise is unknown. `beta0` sets it instead, in 1/(unit of
+    y)², and selects the paper's undamped update. `exact` asks for Φx = y.
     """
-    return run_rounds(problem, WorkingSetSolver(problem), rounds, beta0, slack, exact)
+    return run_rounds(problem, WorkingSetSolver, rounds, beta0, slack, exact)

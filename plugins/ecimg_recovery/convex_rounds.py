@@ -5,68 +5,32 @@ put it, so that choice decides the image. Here it is made from the problem, not 
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 import ecimg
+from ecimg_recovery.convex_fit import Fit, Round, Solver, Vector, pulls
 
-Vector = NDArray[np.float64]
-
-# One update of β does nearly all that further ones would, at a third more time each.
+# On the reference scans, one update of β gains nearly all that four do.
 ROUNDS = 2
 # The residual that stands for equality, as a share of ‖y‖: a hundred times single precision.
 EXACT = 1e-5
 # In each update, the first guess at a channel's variance counts as this many readings. Without it,
 # a channel of few readings is fitted ever more closely, until the others count for nothing.
 PRIOR_READINGS = 10
-# Cut-offs: see `Solver`. With an exact model, the fit ends within about 1% of the closest possible.
-# With an inexact one, all that lower values add to the images of the reference scans is ghosts.
+# A round's `worth`, as a share of what the first unit of void gains. If the model is exact, the fit
+# may come as close as it can. If not, the reference scans image well from 0.05 to 0.1: below that
+# they fill with ghosts, and above it the weakest defects fade.
 CUTOFF_EXACT_MODEL = 1e-3
-CUTOFF_INEXACT_MODEL = 0.05
-# Cross-validation lowers the residual by this factor a step, or faster while no noise shows.
-SEARCH_STEP = 0.8
-# It ends when its estimate of the error is this many times the least so far.
-SEARCH_RISE = 1.3
+CUTOFF_INEXACT_MODEL = 0.08
+
+# Cross-validation, tuned on Gaussian matrices. It lowers the residual by this factor a step, or
+# faster while no noise shows, until its estimate of the error has risen by the second factor.
+SEARCH_STEP, SEARCH_RISE = 0.8, 1.3
 # Among errors within this factor it takes the closest fit, which shrinks the ones least.
 SEARCH_TIE = 1.1
 # With a smaller share of the readings to spare it is blind, and the closest fit does best.
 LEAST_SPARE = 0.15
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The solution of one round."""
-
-    x: Vector
-    residual: Vector
-    """[L, M]: y − Φx, unweighted."""
-    converged: bool
-
-    @property
-    def variance(self) -> Vector:
-        """[L]: the mean square of each channel's residual."""
-        return np.mean(self.residual**2, axis=1)
-
-    @property
-    def spare(self) -> float:
-        """The share of the readings that is not used up. Each fractional unknown uses one."""
-        fractional = np.count_nonzero(np.abs(self.x - 0.5) < 0.5 - 1e-5)
-        return max(self.residual.size - fractional, 0.5) / self.residual.size
-
-
-Solver = Callable[[Vector, float, float, bool], Fit]
-"""`solver(weights[channel], radius, cutoff, rough)`, with r = W(y − Φx), solves over 0 ≤ x ≤ 1:
-
-    minimise Σx + max(0, ‖r‖ − radius) / worth,    worth = cutoff · max(ΦᵀW²y) / ‖Wy‖
-
-This is the paper's problem, with ‖r‖ ≤ radius, whenever that can be met at a sane cost in void.
-Otherwise the fit ends when no column matches the direction of the residual `cutoff` times as well
-as the best one matches that of the readings. The closest fit would fill every weak voxel.
-`rough` says that the fit only serves to estimate β, and need not be exact.
-"""
 
 
 def run_rounds(
@@ -78,73 +42,87 @@ def run_rounds(
     exact: bool,
 ) -> ecimg.Recovery:
     """Solve, estimate each channel's variance 1/β from its residual, and solve again."""
-    for name, value in {"rounds": rounds, "slack": slack, "beta0": beta0}.items():
-        if value is not None and not 0 < value < math.inf:
-            raise ecimg.InputError(f"The option {name} must be above 0, not {value}.")
     channels, readings, unknowns = problem.phi.shape
-    power = np.mean(np.square(problem.y, dtype=float), axis=1)
-    if not power.any():
-        return ecimg.Recovery(np.zeros(unknowns))
-    power = np.where(power > 0, power, power.mean())
+    if not problem.y.any():
+        return ecimg.Recovery(np.zeros(unknowns), iterations=0)
+    fitter = _Fitter(problem, solver, exact)
 
-    cutoff = min(max(3 * problem.model_error, CUTOFF_EXACT_MODEL), CUTOFF_INEXACT_MODEL)
-    trust = PRIOR_READINGS / (PRIOR_READINGS + readings) if beta0 is None else 0.0
-
-    def solve(variance: Vector, slack: float = 1.0, rough: bool = False) -> Fit:
-        radius = math.sqrt(slack * problem.y.size)
-        return solver(variance**-0.5, radius, EXACT if exact else cutoff, rough)
-
-    least, noise = EXACT**2 * power, np.zeros(channels)
+    # Each channel's residual is to hold its noise, and the rest that is beyond the model.
+    least, noise = EXACT**2 * fitter.power, np.zeros(channels)
     if exact:
         rest, rounds = least, 1
     elif beta0 is not None:
         rest = np.full(channels, 1 / beta0)
     elif problem.noise is None:
-        rest = _cross_validated(solve, power, trust, max(problem.model_error, EXACT))
+        rest = _cross_validated_share(fitter, max(problem.model_error, EXACT)) ** 2 * fitter.power
     else:
-        noise = np.square(problem.noise, dtype=float)
-        # A weak channel is no better modelled than a strong one: spread the error as the noise is.
-        rest = problem.model_error**2 * (noise * np.mean(power / noise) if noise.all() else power)
+        noise, rest = np.square(problem.noise, dtype=float), problem.model_error**2 * fitter.spread
     rest = np.maximum(rest, least)
 
+    trust = PRIOR_READINGS / (PRIOR_READINGS + readings) if beta0 is None else 0.0
     variance = prior = noise + rest
-    fit, done = solve(variance, slack, rough=rounds > 1), 1
+    fit, done = fitter.fit(variance, slack, rough=rounds > 1), 1
     while done < rounds and fit.x.any():
         # Where the wanted residual was out of reach, only its balance is taken from this fit.
-        found = fit.variance
-        if (reached := float(np.mean(found / variance))) > 1.05 * slack:
-            found = found / reached
+        found, reached = fit.variance, float(np.mean(fit.variance / variance))
+        found = found / reached if reached > 1.05 * slack else found
         # The fit has absorbed part of the noise, which the residual therefore need not hold.
         wanted = fit.spare * noise + rest
-        variance = np.maximum((1 - trust) * found * wanted / prior + trust * wanted, least)
-        prior = wanted
-        fit, done = solve(variance, slack, rough=rounds > done + 1), done + 1
+        variance = np.maximum(((1 - trust) * found / prior + trust) * wanted, least)
+        prior, done = wanted, done + 1
+        fit = fitter.fit(variance, slack, rough=done < rounds)
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(fit.variance))
 
 
-def _cross_validated(
-    solve: Callable[[Vector], Fit], power: Vector, trust: float, least: float
-) -> Vector:
-    """[L]: the mean square residual at which the fit would best predict new readings.
+class _Fitter:
+    """Poses a problem's rounds from the variance that each channel's residual is to have."""
 
-    Generalised cross-validation estimates that prediction's error as residual / `Fit.spare`. The
-    residual, as a share of the signal, falls step by step to `least`, and β is updated on the way.
+    def __init__(self, problem: ecimg.Problem, solver: Solver, exact: bool) -> None:
+        y = problem.y.astype(float)
+        self._measured = np.mean(y**2, axis=1)
+        self.power = np.where(self._measured > 0, self._measured, self._measured.mean())
+        """[L]: the mean square of the readings, never 0."""
+        noise = self.power if problem.noise is None else np.square(problem.noise, dtype=float)
+        self.spread = noise * np.mean(self.power / noise) if noise.all() else self.power
+        """[L]: that power, spread as the noise is. A weak channel is no better modelled."""
+
+        self._y, self._pulls = y, pulls(problem, y)
+        self._solve = solver(problem, self._pulls)
+        cutoff = min(max(3 * problem.model_error, CUTOFF_EXACT_MODEL), CUTOFF_INEXACT_MODEL)
+        first_gain = ((1 / self.spread) @ self._pulls).max() / self._signal(self.spread)
+        self._worth = (EXACT if exact else cutoff) * float(first_gain)
+
+    def fit(self, variance: Vector, slack: float = 1.0, rough: bool = False) -> Fit:
+        """The least void with Σ ‖r_l‖² / variance_l ≤ slack·ML."""
+        radius = math.sqrt(slack * self._y.size)
+        # It follows the size of the weights but not their balance, or the rounds could run away.
+        worth = self._worth / math.sqrt(np.mean(variance / self.spread))
+        signal, pull = self._signal(variance), ((1 / variance) @ self._pulls).max()
+        if signal <= radius or not 0 < worth * signal < pull:
+            return Fit(np.zeros(self._pulls.shape[1]), self._y, converged=True)
+        return self._solve(Round(variance**-0.5, radius, worth, rough))
+
+    def _signal(self, variance: Vector) -> float:
+        return math.sqrt(self._y.shape[1] * np.sum(self._measured / variance))
+
+
+def _cross_validated_share(fitter: _Fitter, least: float) -> float:
+    """The residual, as a share of ‖y‖, at which the fit would best predict new readings.
+
+    Generalised cross-validation estimates that prediction's error as residual / `Fit.spare`.
     """
-    share, step, errors, balance, best = 1.0, SEARCH_STEP, [1.0], power, power
+    share, step, errors, best = 1.0, SEARCH_STEP, [1.0], 1.0
     while share > least:
         share = max(share * step, least)
-        fit = solve(share**2 * balance)
-        reached = math.sqrt(np.mean(fit.variance / balance))
+        fit = fitter.fit(share**2 * fitter.power)
+        reached = math.sqrt(np.mean(fit.variance / fitter.power))
         error = reached / fit.spare
         if error < SEARCH_TIE * min(errors):
-            best = reached**2 * balance
+            best = reached
             if fit.spare < LEAST_SPARE:
-                return least**2 * balance
-        if error > SEARCH_RISE * min(errors) or reached > 1.001 * share:
+                return least
+        if error > SEARCH_RISE * min(errors) or reached > 1.01 * share:
             break
         step = max(step**2, 0.1) if error < errors[-1] * step**0.8 else SEARCH_STEP
         errors.append(error)
-        # At a constant geometric mean, so that errors under different weights can be compared.
-        balance = (1 - trust) * fit.variance / reached**2 + trust * power
-        balance /= np.exp(np.mean(np.log(balance / power)))
     return best

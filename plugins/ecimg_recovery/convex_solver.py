@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecimg
-from ecimg_recovery.convex_rounds import Fit, Vector
+from ecimg_recovery.convex_fit import Fit, Round, Vector, pulls
 from ecimg_recovery.convex_tableau import Tableau
 
 # Each pass takes in the most eager columns. They crowd round one spot, so it also takes the most
@@ -33,48 +33,45 @@ MOST_PRICES = 60
 
 
 class WorkingSetSolver:
-    """A `Solver` for one problem. Each call starts from the solution of the last."""
+    """A `Solver`. Each round starts from the solution of the last."""
 
-    def __init__(self, problem: ecimg.Problem) -> None:
-        self._phi = problem.phi
-        self._y = problem.y.astype(float)
-        self._signal_pulls = self._pulls(self._y)
+    def __init__(self, problem: ecimg.Problem, signal_pulls: Vector) -> None:
+        self._problem = problem
+        self._signal_pulls = self._pulls = signal_pulls
         self._x = np.zeros(problem.phi.shape[2])
-        self._residual = self._y
+        self._residual = problem.y.astype(float)
         self._price_share = 1.0
 
-    def __call__(self, weights: Vector, radius: float, cutoff: float, rough: bool) -> Fit:
-        """Solve one round."""
-        pull = weights**2 @ self._signal_pulls
-        top_price, signal = float(pull.max()), float(np.linalg.norm(self._y * weights[:, None]))
-        if signal <= radius or top_price <= 0:
-            return Fit(np.zeros_like(self._x), self._y, converged=True)
-
-        price, worth, priced = self._price_share * top_price, cutoff * top_price / signal, False
-        tolerance = ROUGH_TOLERANCE if rough else TOLERANCE
+    def __call__(self, task: Round) -> Fit:
+        """Solve one round, whose solution must not be x = 0."""
+        top_price = float((task.weights**2 @ self._signal_pulls).max())
+        price, priced = self._price_share * top_price, False
+        tolerance = ROUGH_TOLERANCE if task.rough else TOLERANCE
         for _ in range(MOST_PASSES):
-            if self._x.any():
-                pull = weights**2 @ self._pulls(self._residual)
-            free, eagerness = self._eagerness(pull, price)
+            free, eagerness = self._eagerness(task.weights**2 @ self._pulls, price)
             error = float(eagerness.max()) / price
             if converged := priced and error <= tolerance:
                 break
             columns = np.concatenate([free, _most_eager(eagerness)])
-            block = (self._phi[:, :, columns] * weights[:, None, None]).reshape(-1, len(columns))
-            start, residual = self._x[columns], (self._residual * weights[:, None]).ravel()
-            tableau = Tableau(block.T @ block, residual @ block, start, price)
-            y = residual + block @ start
-            fine = max(tolerance / 2, PATIENCE * min(error, 3.0))
-            priced = _find_price(tableau, block, y, radius, worth, fine)
-            self._x[columns], price = tableau.x, tableau.price
-            self._residual = (y - block @ tableau.x).reshape(self._y.shape) / weights[:, None]
+            patience = max(tolerance / 2, PATIENCE * min(error, PRICE_STEP - 1))
+            price, priced = self._solve_on(columns, task, price, patience)
+            self._pulls = pulls(self._problem, self._residual)
         self._price_share = price / top_price
         return Fit(self._x.copy(), self._residual, converged)
 
-    def _pulls(self, residual: Vector) -> Vector:
-        """[L, N]: Φ_lᵀ r_l, multiplied in Φ's own precision but safe from its underflow."""
-        scale = np.abs(residual).max(axis=1, keepdims=True) + 1e-300
-        return scale * ((residual / scale).astype(self._phi.dtype)[:, None] @ self._phi)[:, 0]
+    def _solve_on(
+        self, columns: NDArray[np.intp], task: Round, price: float, tolerance: float
+    ) -> tuple[float, bool]:
+        """Solve for some of the unknowns. Returns the new price, and whether it is the right one."""
+        weights = task.weights[:, None]
+        block = (self._problem.phi[:, :, columns] * weights[:, None]).reshape(-1, len(columns))
+        start, residual = self._x[columns], (self._residual * weights).ravel()
+        tableau = Tableau(block.T @ block, residual @ block, start, price)
+        y = residual + block @ start
+        priced = _find_price(tableau, block, y, task, tolerance)
+        self._x[columns] = tableau.x
+        self._residual = (y - block @ tableau.x).reshape(self._residual.shape) / weights
+        return tableau.price, priced
 
     def _eagerness(self, pull: Vector, price: float) -> tuple[NDArray[np.intp], Vector]:
         """The fractional unknowns, and how steeply the objective falls as each other one moves."""
@@ -86,9 +83,7 @@ class WorkingSetSolver:
         return free, eagerness
 
 
-def _find_price(
-    tableau: Tableau, block: Vector, y: Vector, radius: float, worth: float, tolerance: float
-) -> bool:
+def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, tolerance: float) -> bool:
     """Solve the round on these columns, and say whether its price was within `PRICE_STEP`.
 
     The price is right where ‖r‖ = radius, or where it equals worth·‖r‖ if that is higher. ‖r‖² is
@@ -101,8 +96,8 @@ def _find_price(
         tableau.minimise(tolerance * price)
         residual, slope = y - block @ tableau.x, max(tableau.slope, 1e-300)
         least = max(float(residual @ residual) - slope * price**2, 0.0)
-        at_cutoff = least * worth**2 / max(1 - slope * worth**2, 1e-12)
-        wanted = math.sqrt(max((radius**2 - least) / slope, at_cutoff))
+        at_cutoff = least * task.worth**2 / max(1 - slope * task.worth**2, 1e-12)
+        wanted = math.sqrt(max((task.radius**2 - least) / slope, at_cutoff))
         if min(abs(wanted - price), high - low) <= 0.1 * tolerance * price:
             return True
         low, high = (low, price) if wanted < price else (price, high)

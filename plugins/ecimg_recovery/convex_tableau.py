@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from ecimg_recovery.convex_rounds import Vector
+from ecimg_recovery.convex_fit import Vector
 
 # Added to G's diagonal, as a share of it: just above rounding, so that equal columns can be swept.
 RIDGE = 1e-13
