@@ -16,7 +16,8 @@ import numpy as np
 from ecimg.arrays import Mask, Phasors, Reals
 from ecimg.frames import Frame
 from ecimg.profile import Profile
-from ecimg.signals.baseline import STILL, Baseline, fitted_baseline, steady_baseline
+from ecimg.signals.baseline import MOST_DOUBT, STILL, Baseline, fitted_drift
+from ecimg.signals.drift import steady_drift
 from ecimg.signals.health import Health
 from ecimg.signals.median import median_of
 from ecimg.signals.noise import NoiseWatch, frames_needed
@@ -30,7 +31,7 @@ log = logging.getLogger("ecimg")
 
 # The first stretch is this long (metres), so that one defect is the lesser part of it, and has
 # between these many frames. A scan that ends sooner needs the last number.
-_FIRST_STRETCH, _FIRST_FRAMES, _FEWEST_FRAMES = 0.1, (32, 512), 6
+_FIRST_STRETCH, _FIRST_FRAMES, _FEWEST_FRAMES = 0.1, (24, 512), 6
 # With less than this share of the first stretch on its own null, that null is not to be trusted.
 _SOUND_SHARE = 0.5
 # What the error of a null that follows drift adds to the noise, measured on simulated pulls.
@@ -139,7 +140,8 @@ class Conditioner:
         clock, travel, anchor = -1.0, 0.0, None
         for frame in frames:
             readings = self._convert(frame.readings)
-            readings[np.isinf(readings)] = np.nan
+            if not math.isfinite(np.vdot(readings, readings).real):
+                readings[~np.isfinite(readings)] = np.nan
             if self._dead is not None:
                 readings[:, self._dead] = np.nan
             self._health.screen(frame, readings)
@@ -153,13 +155,13 @@ class Conditioner:
     def _null_beforehand(self, frames: Iterator[Frame]) -> None:
         if reference := self._options.null_reference:
             level = self._convert(np.array(reference.readings, dtype=complex))
-            self._baseline = steady_baseline(level, reference.frames)
+            self._baseline = Baseline(steady_drift(level, MOST_DOUBT))
             self._null_note = f"nulled on {reference.name}, with drift followed"
         elif count := self._options.null_frames:
             taken = deque(self._screen(itertools.islice(frames, count)), _FIRST_FRAMES[1])
             if taken:
                 level = median_of(np.array([each.readings for each in taken]))
-                self._baseline = steady_baseline(level, len(taken))
+                self._baseline = Baseline(steady_drift(level, MOST_DOUBT))
                 self._null_note = f"nulled on {count:,} frames of sound metal, with drift followed"
 
     def _opening(self, stream: Iterator[_Screened]) -> list[_Screened]:
@@ -177,7 +179,8 @@ class Conditioner:
     def _null_on(self, opening: list[_Screened]) -> None:
         readings = np.array([taken.readings for taken in opening])
         clocks = np.array([taken.clock for taken in opening])
-        self._baseline, sound = fitted_baseline(readings, clocks, self.noise)
+        drift, sound = fitted_drift(readings, clocks, self.noise)
+        self._baseline = Baseline(drift)
         self._null_note = f"nulled on the first {len(opening)} frames, with drift followed"
         if sound < _SOUND_SHARE:
             log.warning(
@@ -188,18 +191,19 @@ class Conditioner:
     def _subtract(self, taken: _Screened, *, follow: bool) -> Phasors:
         readings = taken.readings
         if self._baseline:
-            null = self._baseline.at(taken.clock)
+            null = self._baseline.drift.at(taken.clock)
             self._health.screen_faded(readings, null)
             if follow:
                 noisy = self._noise.noisy
-                sound = np.where(noisy, np.nan, readings) if noisy.any() else readings
-                self._baseline.observe(sound, taken.clock, taken.travel, self.noise)
+                sound = readings if noisy is None else np.where(noisy, np.nan, readings)
+                self._baseline.observe(sound, taken.clock, taken.travel, self._noise.measured)
+                self._noise.allow_for(self._baseline.error)
             readings = readings - null
         self._noise.add(readings)
         return readings
 
     def _release(self, taken: _Screened, readings: Phasors) -> Frame:
-        if self._noise.noisy.any():
+        if self._noise.noisy is not None:
             self._health.leave_out(readings, self._noise.noisy, "noisy")
         self._health.count(readings)
         sent = taken.frame

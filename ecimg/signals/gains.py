@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from ecimg.arrays import Phasors, Reals
+from ecimg.arrays import Mask, Phasors, Reals
 from ecimg.errors import InputError
 from ecimg.forward import Void
 from ecimg.frames import Frame
@@ -28,11 +28,13 @@ _PLACE_DOUBT, _FARTHEST_MOVE, _NUDGE = 0.001, 0.003, 0.00002
 # Before it is measured, a channel's gain is taken to be its frequency's usual one to this share.
 _GAIN_DOUBT = 0.2
 # The model's error in a weak channel, as a share of the strongest reading at that frequency.
-_MODEL_ERROR = 0.005
+_MODEL_ERROR = 0.002
 # A sensor with less than this share of the usual gain, by three standard errors, is dead.
 _DEAD = 0.2
-# Finite-element scans leave 1 to 4% unexplained. Past this, the scans are of something else.
+# Finite-element scans leave about 1% unexplained. Past this, the scans are of something else.
 _MOST_UNEXPLAINED = 0.2
+# With more than this share of the readings being noise, a wrong list of defects would pass.
+_MOST_NOISE = 0.5
 # Each defect adds two unknowns and three runs of the model to every step.
 MOST_VOIDS = 200
 
@@ -96,8 +98,10 @@ def fit_gains(scans: Sequence[KnownScan], profile: Profile, noise: Reals) -> Fit
     )
     expected = problem.expected(found.x)
     gains, errors, dead = problem.gains(expected)
-    unexplained = problem.unexplained(gains * expected)
-    if unexplained > _MOST_UNEXPLAINED:
+    unexplained, noise_share = problem.unexplained(gains * expected, dead)
+    if noise_share > _MOST_NOISE:
+        raise InputError("The scans hold little but noise. Calibrate on a larger defect.")
+    if unexplained > math.hypot(_MOST_UNEXPLAINED, noise_share):
         raise InputError(
             f"The listed defects leave {unexplained:.0%} of the signal unexplained, whatever the "
             f"gains. Check --defects (each place to {_FARTHEST_MOVE * 1e3:g} mm), --profile, "
@@ -147,7 +151,7 @@ class _Problem:
         ]
         return np.concatenate(signals) * self._known
 
-    def gains(self, expected: Phasors) -> tuple[Phasors, Reals, Reals]:
+    def gains(self, expected: Phasors) -> tuple[Phasors, Reals, Mask]:
         """Each channel's gain and relative standard error, and whether each sensor is dead."""
         tiny = np.finfo(float).tiny ** 0.25
         power = (abs(expected) ** 2).sum(axis=0) + tiny
@@ -181,11 +185,14 @@ class _Problem:
             columns.append((self.residual(moves + nudge) - here) / step)
         return np.array(columns).T
 
-    def unexplained(self, explained: Phasors) -> float:
-        """The share of the signal that is left, beyond what the noise accounts for."""
-        alive = self._known & ~self.gains(explained)[2]
-        left = (abs(self._readings - explained) ** 2 - 2 * self._noise**2)[alive].sum()
-        return math.sqrt(max(left, 0) / (abs(self._readings) ** 2).sum())
+    def unexplained(self, explained: Phasors, dead: Mask) -> tuple[float, float]:
+        """The share of the readings that is left, and the share that noise alone would leave."""
+        alive = self._known & ~dead
+        left = np.linalg.norm((self._readings - explained) * alive)
+        whole = np.linalg.norm(self._readings)
+        return float(left / whole), float(
+            math.sqrt(2) * np.linalg.norm(self._noise * alive) / whole
+        )
 
     def _compute_signal(self, scan: int, void: Void, along_u: float, along_v: float) -> Phasors:
         u, v = void.centre

@@ -51,9 +51,9 @@ class Health:
             flagged[list(frame.saturated)] = True
             self.leave_out(readings, flagged, "saturated")
         sent = frame.readings
-        same = (sent == self._previous).all(axis=0)
-        if self._any_run or same.any():
-            stuck = self._stuck(sent, same)
+        repeated = sent == self._previous
+        if self._any_run or np.count_nonzero(repeated):
+            stuck = self._stuck(sent, repeated.all(axis=0))
             if stuck.any():
                 size = np.fmax.reduce(abs(sent), axis=0)
                 railed = stuck & (size > np.fmax.reduce(size[~stuck], initial=0))
@@ -63,10 +63,10 @@ class Health:
 
     def screen_faded(self, readings: Phasors, background: Phasors) -> None:
         """Leave out the sensors that have lost their total field, as when a wire breaks."""
-        gone = abs(readings).max(axis=0) < _GONE * self._noise
-        if gone.any():
-            gone &= abs(background).min(axis=0) > _STRONG * self._noise
-            self.leave_out(readings, gone, "dead")
+        faint = abs(readings) < _GONE * self._noise
+        if np.count_nonzero(faint):
+            faint &= abs(background) > _STRONG * self._noise
+            self.leave_out(readings, np.asarray(faint.all(axis=0)), "dead")
 
     def leave_out(self, readings: Phasors, sensors: Mask, state: str) -> None:
         """Put NaN in some sensors' readings, and warn the first time."""
@@ -85,7 +85,7 @@ class Health:
     def count(self, readings: Phasors) -> None:
         """Tally a frame that is about to be imaged."""
         missing = np.isnan(readings)
-        if missing.any():
+        if np.count_nonzero(missing):
             self._left_out += missing.any(axis=0)
             self._report = None
             unexplained = missing.all(axis=0)

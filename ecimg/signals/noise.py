@@ -18,8 +18,8 @@ _WINDOW = 64
 # Samples of more than this many times the median power are left out. For noise alone that
 # loses 6% at one frequency, and nothing at four.
 _OUTLIER = 5.0
-# Noise keeps at least this share of the smallest eigenvalue that theory gives its correlations.
-_WHITE = 0.5
+# The eigenvalues of noise's correlations stay within these factors of the range that theory gives.
+_WHITE = 0.5, 1.15
 # Under a signal, the three weakest directions are noise if they lie within this factor. They are
 # 2.3 to 8 apart on the finite-element scans.
 _FLAT = 2.0
@@ -61,9 +61,10 @@ def noise_in(readings: Phasors) -> tuple[Reals, bool] | None:
     if not spread.all():
         return None
     correlation = covariance / np.outer(spread, spread)
-    # Marchenko and Pastur: the smallest eigenvalue of so many samples of unit noise.
-    edge = (1 - math.sqrt(parts / count)) ** 2
-    if np.linalg.eigvalsh(correlation)[0] > _WHITE * edge:
+    # Marchenko and Pastur: the range of the eigenvalues of so many samples of unit noise.
+    lowest, *_, highest = np.linalg.eigvalsh(correlation)
+    width = math.sqrt(parts / count)
+    if lowest > _WHITE[0] * (1 - width) ** 2 and highest < _WHITE[1] * (1 + width) ** 2:
         unexplained = spread**2 / np.linalg.inv(correlation).diagonal() / (1 - (parts - 1) / count)
         return np.sqrt(unexplained.reshape(2, -1).mean(axis=0)), True
     weakest = np.sqrt(np.linalg.eigvalsh(covariance)[:3].clip(0))
@@ -85,9 +86,11 @@ class NoiseWatch:
 
     def __init__(self, least: Reals, sensors: int, unit: str, *, warns: bool) -> None:
         self._least, self._unit = least, {"t": "T"}.get(unit, unit)
+        self.measured = least
         self.noise = least
-        """[frequency]. Replaced when it changes, and never changed in place."""
-        self.noisy: Mask = np.zeros(sensors, bool)
+        """[frequency]: `measured`, with the null's error. Replaced, and never changed in place."""
+        self.noisy: Mask | None = None
+        self._allowance = 1.0
         self._window = np.empty((_WINDOW, len(least), sensors), complex)
         self._count = 0
         self._due = frames_needed(len(least), sensors)
@@ -101,49 +104,71 @@ class NoiseWatch:
             self._due += min(self._count, _WINDOW)
             self.update()
 
+    def allow_for(self, variance: float) -> None:
+        """Count an error of the null as noise, in steps of two. `variance` is over the noise's."""
+        allowance = 2.0 ** round(math.log2(1 + variance) / 2)
+        if allowance != self._allowance:
+            self._allowance = allowance
+            self._publish()
+
     def update(self) -> None:
         """Estimate now, from the latest frames."""
         window = np.roll(self._window[: self._count], -self._count, axis=0)
-        self._find_noisy_sensors(window)
-        if not (found := noise_in(window[:, :, ~self.noisy])):
+        if self._is_calm(window):
+            return
+        noisy = self._noisy_sensors(window)
+        self.noisy = noisy if noisy.any() else None
+        if not (found := noise_in(window[:, :, ~noisy])):
             return
         estimate, mostly_noise = found
-        # Three standard errors, or more, since what is explained away takes samples too.
+        # Some five standard errors, since a long scan gives chance many tries.
         step = max(_STEP, 1 + 4 / math.sqrt(window[:, 0].size))
-        changed = estimate > step * self.noise
+        changed = estimate > step * self.measured
         if mostly_noise:
-            changed |= estimate * _STEP < self.noise
+            changed |= estimate * _STEP < self.measured
         estimate = np.where(estimate > step * self._least, estimate, self._least)
-        if (changed & (estimate != self.noise)).any():
-            self.noise = np.where(changed, estimate, self.noise)
-            self._warn()
+        if (changed & (estimate != self.measured)).any():
+            self.measured = np.where(changed, estimate, self.measured)
+            self._publish()
 
-    def _find_noisy_sensors(self, window: Phasors) -> None:
+    def _is_calm(self, window: Phasors) -> bool:
+        """Whether nothing is raised, and the readings are too small to raise anything."""
+        if self.noisy is not None or (self.measured != self._least).any():
+            return False
+        power = np.fmax(window.real**2 + window.imag**2, 0).mean(axis=0) / 2
+        power /= self._least[:, None] ** 2
+        return bool(power.mean(axis=1).max() < _STEP**2 and power.max() < _NOISY_SENSOR**2)
+
+    def _noisy_sensors(self, window: Phasors) -> Mask:
+        noisy = np.zeros(window.shape[2], bool)
         if len(window) < 3:
-            return
-        steps = np.diff(window, axis=0) / self.noise[:, None]
+            return noisy
+        steps = np.diff(window, axis=0) / self.measured[:, None]
         # Half of the steps at least, so that a passing defect makes no suspect.
-        roughness = np.median(np.nan_to_num(abs(steps) ** 2).mean(axis=1), axis=0) / 4
+        roughness = np.median(np.fmax(abs(steps) ** 2, 0).mean(axis=1), axis=0) / 4
         usual = max(float(np.median(roughness)), 1.0)
-        # Once out, a sensor stays out until it is clearly well again.
-        self.noisy = self.noisy & (roughness > _NOISY_SENSOR * usual)
-        for sensor in np.flatnonzero(~self.noisy & (roughness > _NOISY_SENSOR**2 * usual)):
+        if self.noisy is not None:
+            # Once out, a sensor stays out until it is clearly well again.
+            noisy = self.noisy & (roughness > _NOISY_SENSOR * usual)
+        for sensor in np.flatnonzero(~noisy & (roughness > _NOISY_SENSOR**2 * usual)):
             if own := noise_in(window[:, :, [sensor]]):
-                self.noisy[sensor] = np.mean((own[0] / self.noise) ** 2) > _NOISY_SENSOR**2 * usual
+                noisy[sensor] = np.mean((own[0] / self.measured) ** 2) > _NOISY_SENSOR**2 * usual
+        return noisy
 
-    def _warn(self) -> None:
+    def _publish(self) -> None:
+        self.noise = self.measured * self._allowance
         worst = np.argmax(self.noise / self._least)
         ratio = float(self.noise[worst] / self._least[worst])
-        if ratio < _WARN_ABOVE * self._warned:
+        if ratio <= _WARN_ABOVE * self._warned:
             return
-        self._warned = ratio
-        advice = (
-            "If the readings are in another unit, give --reading-unit; if they are not nulled, "
-            "give --null."
-            if ratio > _WRONG_UNIT_ABOVE
-            else "Look for interference, a missing or stale --null, or uneven gains (--calibration)."
-        )
+        # Again only if it gets ten times worse.
+        self._warned = ratio * 10 / _WARN_ABOVE
+        advice = "Look for interference, a missing or stale --null, or a need for --calibration."
+        if self._allowance > 1:
+            advice = "The cause is fast drift under a signal: let the probe warm up."
+        elif ratio > _WRONG_UNIT_ABOVE:
+            advice = "If the unit is wrong, give --reading-unit; if the null is missing, --null."
         log.warning(
-            f"The noise is {self.noise[worst]:.2g} {self._unit}, {ratio:,.0f} times the profile's. "
-            f"The higher figure is used, so small defects may be missed. {advice}"
+            f"The noise reaches {self.noise[worst]:.2g} {self._unit}, {ratio:,.0f} times the "
+            f"profile's, so small defects may be missed. {advice}"
         )

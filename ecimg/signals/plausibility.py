@@ -48,12 +48,14 @@ class Plausibility:
         if not self._open:
             return
         self._frames += 1
-        sizes = np.fmax(abs(frame.readings), 0).ravel()
-        energy = float(sizes @ sizes) / len(sizes)
+        readings = frame.readings
+        if math.isnan(energy := np.vdot(readings, readings).real / readings.size):
+            readings = np.where(np.isnan(readings), 0, readings)
+            energy = np.vdot(readings, readings).real / readings.size
         self._energy += energy
         if energy > self._strongest_energy:
             self._strongest, self._strongest_at = frame.readings, self._frames
-            self._strongest_energy, self._peak = energy, max(self._peak, float(sizes.max()))
+            self._strongest_energy, self._peak = energy, max(self._peak, float(abs(readings).max()))
             self._check_size()
         if "offset" in self._open:
             self._sample(frame)

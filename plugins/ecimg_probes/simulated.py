@@ -13,12 +13,15 @@ import ecimg
 _REACH = 0.060
 # A default pull: the paper's step, with sound metal to null on before and after the defects.
 _STEP = 0.004
-_RUN_UP = 0.060
+_RUN_UP = 0.100
 _EMPTY_PULL = 0.200
 # Readings computed at once: 4 MB.
 _BATCH = 262_144
 # Backgrounds differ between channels by up to this share.
 _BACKGROUND_SPREAD = 0.2
+# The time constant of drift is the scan's length, or at least this many frames: two seconds of a
+# bobbin probe's, which is faster than any coil warms.
+_WARM_UP = 1000
 
 
 class SimulatedProbe:
@@ -72,11 +75,12 @@ class SimulatedProbe:
         """One frame for each position, the same each time."""
         random = np.random.default_rng([self._seed, 1])
         heading = np.exp(2j * np.pi * random.random(self._shape))
+        warm_up = max(self.count, _WARM_UP)
         batch = max(1, _BATCH // math.prod(self._shape))
         for first in range(0, self.count, batch):
             positions = self._positions[first : first + batch]
-            elapsed = (first + np.arange(len(positions))) / max(1, self.count - 1)
-            warmed = np.expm1(-elapsed)[:, None, None] / math.expm1(-1)
+            elapsed = first + np.arange(len(positions))[:, None, None]
+            warmed = np.expm1(-elapsed / warm_up) / math.expm1(-max(1, self.count - 1) / warm_up)
             field = self._signal(positions) + self._background + self._drift * warmed * heading
             readings = self._gains * field
             if self._noise:
