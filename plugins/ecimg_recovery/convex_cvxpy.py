@@ -4,6 +4,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.norm import norm2
 
 import ecimg
 from ecimg_recovery.convex_fit import Fit, Round
@@ -33,8 +34,8 @@ def solve_with_cvxpy(problem: ecimg.Problem, task: Round) -> Fit:
     phi = (problem.phi * (task.weights / signal)[:, None, None]).reshape(len(y), -1)
 
     x, penalty = cp.Variable(phi.shape[1], bounds=[0, 1]), cp.Variable(nonneg=True)
-    close = cp.norm(phi @ x - y / signal) <= (task.radius + task.worth * penalty) / signal
-    programme = cp.Problem(cp.Minimize(cp.sum(x) + penalty), [close])
+    close = norm2(phi @ x - y / signal) <= (task.radius + task.worth * penalty) / signal
+    programme = cp.Problem(cp.Minimize(x.sum() + penalty), [close])
     programme.solve(solver=cp.CLARABEL)
     found = np.clip(np.asarray(x.value, dtype=float), 0, 1)
     return Fit(found, problem.y - problem.phi @ found, programme.status == cp.OPTIMAL)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ecimg
 
-Vector = NDArray[np.float64]
+Vector = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,20 @@ class Fit:
         return max(self.residual.size - fractional, 0.5) / self.residual.size
 
 
-Solver = Callable[[ecimg.Problem, Vector], Callable[[Round], Fit]]
-"""`solver(problem, pulls(problem, y))` gives the function that solves that problem's rounds."""
+class Pulls:
+    """Φ_lᵀ r_l for each channel: one pass over Φ, in its own precision but safe from underflow."""
+
+    def __init__(self, problem: ecimg.Problem, residual: Vector) -> None:
+        self._scale = np.abs(residual).max(axis=1) + 1e-300
+        unit = (residual / self._scale[:, None]).astype(problem.phi.dtype)
+        self._pulls = (unit[:, None] @ problem.phi)[:, 0]
+
+    def total(self, weights: Vector) -> Vector:
+        """[N]: ΦᵀW²r, which is how steeply ½‖Wr‖² falls as each unknown rises."""
+        factors = weights**2 * self._scale
+        total = (factors / factors.max()).astype(self._pulls.dtype) @ self._pulls
+        return np.multiply(total, factors.max(), dtype=float)
 
 
-def pulls(problem: ecimg.Problem, residual: Vector) -> Vector:
-    """[L, N]: Φ_lᵀ r_l, multiplied in Φ's own precision but safe from its underflow."""
-    scale = np.abs(residual).max(axis=1, keepdims=True) + 1e-300
-    return scale * ((residual / scale).astype(problem.phi.dtype)[:, None] @ problem.phi)[:, 0]
+Solver = Callable[[ecimg.Problem, Pulls], Callable[[Round], Fit]]
+"""`solver(problem, Pulls(problem, y))` gives the function that solves that problem's rounds."""

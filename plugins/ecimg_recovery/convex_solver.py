@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecimg
-from ecimg_recovery.convex_fit import Fit, Round, Vector, pulls
+from ecimg_recovery.convex_fit import Fit, Pulls, Round, Vector
 from ecimg_recovery.convex_tableau import Tableau
 
 # Each pass takes in the most eager columns. They crowd round one spot, so it also takes the most
@@ -24,7 +24,9 @@ PRICE_STEP = 4.0
 # A solve ends when no gradient is wrong by this share of the price. That bounds the share by which
 # Σx is above its minimum; in practice it is a hundred times closer.
 TOLERANCE = 1e-3
-# The same for a round that only serves to estimate β.
+# The price is found far more closely, which costs little: Newton's last step is exact.
+PRICE_TOLERANCE = 1e-6
+# The tolerance of a round that only serves to estimate β.
 ROUGH_TOLERANCE = 0.2
 # A pass leaves alone gradients under this share of the worst: the next columns will upset them.
 PATIENCE = 0.03
@@ -35,7 +37,7 @@ MOST_PRICES = 60
 class WorkingSetSolver:
     """A `Solver`. Each round starts from the solution of the last."""
 
-    def __init__(self, problem: ecimg.Problem, signal_pulls: Vector) -> None:
+    def __init__(self, problem: ecimg.Problem, signal_pulls: Pulls) -> None:
         self._problem = problem
         self._signal_pulls = self._pulls = signal_pulls
         self._x = np.zeros(problem.phi.shape[2])
@@ -44,25 +46,25 @@ class WorkingSetSolver:
 
     def __call__(self, task: Round) -> Fit:
         """Solve one round, whose solution must not be x = 0."""
-        top_price = float((task.weights**2 @ self._signal_pulls).max())
+        top_price = float(self._signal_pulls.total(task.weights).max())
         price, priced = self._price_share * top_price, False
         tolerance = ROUGH_TOLERANCE if task.rough else TOLERANCE
         for _ in range(MOST_PASSES):
-            free, eagerness = self._eagerness(task.weights**2 @ self._pulls, price)
+            free, eagerness = self._eagerness(self._pulls.total(task.weights), price)
             error = float(eagerness.max()) / price
             if converged := priced and error <= tolerance:
                 break
             columns = np.concatenate([free, _most_eager(eagerness)])
             patience = max(tolerance / 2, PATIENCE * min(error, PRICE_STEP - 1))
             price, priced = self._solve_on(columns, task, price, patience)
-            self._pulls = pulls(self._problem, self._residual)
+            self._pulls = Pulls(self._problem, self._residual)
         self._price_share = price / top_price
         return Fit(self._x.copy(), self._residual, converged)
 
     def _solve_on(
         self, columns: NDArray[np.intp], task: Round, price: float, tolerance: float
     ) -> tuple[float, bool]:
-        """Solve for some of the unknowns. Returns the new price, and whether it is the right one."""
+        """Solve for some of the unknowns. Returns the new price, and whether it is right."""
         weights = task.weights[:, None]
         block = (self._problem.phi[:, :, columns] * weights[:, None]).reshape(-1, len(columns))
         start, residual = self._x[columns], (self._residual * weights).ravel()
@@ -91,6 +93,7 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
     """
     floor, ceiling = tableau.price / PRICE_STEP, tableau.price * PRICE_STEP
     low, high = 0.0, math.inf
+    precision = ROUGH_TOLERANCE / 20 if task.rough else PRICE_TOLERANCE
     for _ in range(MOST_PRICES):
         price = tableau.price
         tableau.minimise(tolerance * price)
@@ -98,7 +101,7 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
         least = max(float(residual @ residual) - slope * price**2, 0.0)
         at_cutoff = least * task.worth**2 / max(1 - slope * task.worth**2, 1e-12)
         wanted = math.sqrt(max((task.radius**2 - least) / slope, at_cutoff))
-        if min(abs(wanted - price), high - low) <= 0.1 * tolerance * price:
+        if min(abs(wanted - price), high - low) <= precision * price:
             return True
         low, high = (low, price) if wanted < price else (price, high)
         if (wanted := min(max(wanted, floor), ceiling)) == price:
@@ -109,8 +112,8 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
 
 def _most_eager(eagerness: Vector) -> NDArray[np.intp]:
     """The held columns to take in, in order, so that they are read from Φ in one direction."""
-    runs = np.full((-(-len(eagerness) // RUN_LENGTH), RUN_LENGTH), -np.inf)
-    runs.ravel()[: len(eagerness)] = eagerness
+    padding = np.full(-len(eagerness) % RUN_LENGTH, -np.inf)
+    runs = np.concatenate([eagerness, padding]).reshape(-1, RUN_LENGTH)
     heads = runs.argmax(axis=1) + RUN_LENGTH * np.arange(len(runs))
     heads = heads[_largest(eagerness[heads], RUNS)]
     members = ((heads - heads % RUN_LENGTH)[:, None] + np.arange(RUN_LENGTH)).ravel()

@@ -37,7 +37,7 @@ class Tableau:
 
     def __init__(self, gram: Vector, pull: Vector, x: Vector, price: float) -> None:
         """Start from any `x` in the box with its fractional entries first. `pull` is Aᵀ(y − Ax)."""
-        size, free = len(x), np.count_nonzero((x > 0) & (x < 1))
+        size, free = len(x), int(np.count_nonzero((x > 0) & (x < 1)))
         gradient = price - pull
         table = np.zeros((size + 2, size + 2))
         table[:size, :size] = gram
