@@ -178,7 +178,7 @@ def _noise_levels(noise: ArrayLike, channels: int) -> Reals:
     if level.shape not in ((), (channels,)) or np.iscomplexobj(level) or (level < 0).any():
         raise InputError(
             f"noise must be one standard deviation of 0 or more, or one for each of the "
-            f"{channels} channels, not {noise}."
+            f"{channels} channels, not {level}."
         )
     return np.full(channels, level, dtype=float)
 

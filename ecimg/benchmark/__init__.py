@@ -1,0 +1,1 @@
+"""Compares recovery algorithms: on random matrices, and on scans whose defects are known."""

@@ -1,0 +1,84 @@
+"""Expectation propagation (Minka 2001) for a binary x, with the full covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ecimg_recovery.channels import Channels, Reals
+from ecimg_recovery.gaussian import posterior
+
+# The first noise variance, as a share of the readings' power. From a much lower one, real noise
+# is fitted with false ones; from a much higher one, the noise keeps signal.
+FIRST_NOISE = 0.05
+# A site stays a proper Gaussian: its variance is kept within these.
+NARROWEST, WIDEST = 1e-9, 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """Where the iteration ended."""
+
+    probability: Reals
+    """[N]."""
+    average: Reals
+    """[N]: the mean over all but the first fifth of the iterations."""
+    variance: Reals
+    """[L], of the noise."""
+    iterations: int
+    converged: bool
+
+
+def propagate(
+    channels: Channels,
+    sparsity: float | None,
+    step: float,
+    iterations: int,
+    tolerance: float,
+    start: Reals | None,
+) -> Marginals:
+    """Stand in for each binary prior by a Gaussian site N(m, d), and match their moments.
+
+    The noise is learnt by EM, and so is the prior share of ones unless `sparsity` gives it.
+    """
+    share = first_share = sparsity or share_of_ones(channels)
+    if start is None:
+        m = np.full(len(channels.columns), share)
+        variance = np.maximum(FIRST_NOISE * channels.power, channels.floor)
+    else:
+        m, variance = start, channels.pooled(channels.misfit(start))
+    d = _spread(m)
+    history, converged = [m], False
+    while len(history) <= iterations and not converged:
+        found = posterior(channels, variance, m, d)
+        # The cavity, exp(pull·x − precision·x²/2), is what the readings and other sites say of x.
+        precision, pull = found.s / found.kept, (found.q + found.s * m) / found.kept
+        p = expit(logit(share) + pull - precision / 2)
+        mean = (1 - step) * (m + d * found.q) + step * p
+        spread = (1 - step) * d * found.kept + step * _spread(p)
+        d = 1 / np.maximum(1 / spread - precision, 1 / WIDEST)
+        m = mean + d * (mean * precision - pull)
+        variance = channels.pooled(found.misfit + variance * found.fitted)
+        # Only half way to the EM update, which follows a wrong fixed point into too few ones.
+        share = sparsity or (first_share + p.mean()) / 2
+        converged = len(history) > 1 and np.abs(p - history[-1]).max() < tolerance
+        history.append(p)
+    # EM nears a low noise slowly. The residual has got there once x is certain.
+    doubt = (p * (1 - p)) @ channels.energy / channels.readings
+    variance = np.minimum(variance, channels.misfit(p) + doubt)
+    average = np.mean(history[1 + len(history) // 5 :], axis=0)
+    return Marginals(p, average, variance, len(history) - 1, bool(converged))
+
+
+def share_of_ones(channels: Channels) -> float:
+    """The ρ at which E‖y‖² = ρ(1 − ρ) Σ‖φ‖² + ρ² ‖Σφ‖² + the known noise."""
+    count, weight = len(channels.columns), 1 / channels.power
+    apart = (channels.energy @ weight).sum() / channels.readings
+    together = channels.per_channel(channels.columns.sum(axis=0, dtype=float) ** 2) @ weight
+    signal = (channels.power - channels.floor) @ weight
+    share = 2 * signal / (apart + np.sqrt(max(apart**2 + 4 * (together - apart) * signal, 0)))
+    return float(np.clip(share, 0.5 / count, 1 - 0.5 / count))
+
+
+def _spread(probability: Reals) -> Reals:
+    return np.maximum(probability * (1 - probability), NARROWEST)

@@ -1,0 +1,70 @@
+"""Bounds the work of the algorithms that factor a matrix, by leaving most unknowns at 0."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+import ecimg
+from ecimg_recovery.channels import Channels, Reals
+
+# By default one factorisation takes up to this many multiplications, about a tenth of a second,
+WORK = 1e9
+# and up to this many unknowns, at which their Gram matrix takes 16 MB.
+MOST_UNKNOWNS = 2000
+# Rounds of trying other unknowns. On the reference scans the fit has settled by then.
+ROUNDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Real amplitudes x[N], most of them exactly 0, and the noise's variance [L]."""
+
+    x: Reals
+    variance: Reals
+    iterations: int
+    converged: bool
+
+
+def affordable(channels: Channels) -> int:
+    """How many unknowns can be solved for at once."""
+    rows = len(channels.y)
+    return min(MOST_UNKNOWNS, int(max(WORK / rows**2, math.sqrt(WORK / rows))))
+
+
+def shortlist(channels: Channels, x: Reals, variance: Reals, size: int) -> NDArray[np.intp]:
+    """The unknowns in use in x, and the others that would best explain what x leaves.
+
+    There are `size` in all, or more if that leaves too little room for newcomers.
+    """
+    weighted = channels.residual(x) / channels.per_row(variance)
+    norm = np.sqrt(channels.energy @ (1 / variance))
+    match = np.abs(channels.columns @ weighted.astype(channels.columns.dtype))
+    merit = np.where(x != 0, np.inf, match / np.where(norm > 0, norm, 1))
+    count = max(size, np.count_nonzero(x) + size // 4)
+    return np.sort(np.argsort(-merit, kind="stable")[:count])
+
+
+def in_rounds(
+    problem: ecimg.Problem, solve: Callable[[Channels], Estimate], size: int | None
+) -> ecimg.Recovery:
+    """Solve for all unknowns if they number at most `size`, and else for a changing shortlist."""
+    channels = Channels.of(problem)
+    size = size or affordable(channels)
+    x = np.zeros(len(channels.columns))
+    variance, iterations = channels.power, 0
+    for _ in range(ROUNDS):
+        chosen = shortlist(channels, x, variance, size)
+        found = solve(channels.only(chosen))
+        before, x = x, np.zeros_like(x)
+        x[chosen] = found.x
+        variance, iterations = (
+            np.maximum(found.variance, channels.floor),
+            iterations + found.iterations,
+        )
+        if settled := len(chosen) == len(x) or np.array_equal(x != 0, before != 0):
+            break
+    converged = found.converged and settled
+    return ecimg.Recovery(np.clip(x, 0, 1), iterations, converged, channels.noise(variance))
