@@ -42,7 +42,7 @@ def run_rounds(
     exact: bool,
 ) -> ecimg.Recovery:
     """Solve, estimate each channel's variance 1/β from its residual, and solve again."""
-    channels, readings, unknowns = problem.phi.shape
+    channels, _, unknowns = problem.phi.shape
     if not problem.y.any():
         return ecimg.Recovery(np.zeros(unknowns), iterations=0)
     fitter = _Fitter(problem, solver, exact)
@@ -59,19 +59,30 @@ def run_rounds(
         noise, rest = np.square(problem.noise, dtype=float), problem.model_error**2 * fitter.spread
     rest = np.maximum(rest, least)
 
-    trust = PRIOR_READINGS / (PRIOR_READINGS + readings) if beta0 is None else 0.0
-    variance = prior = noise + rest
+    variance = noise + rest
     fit, done = fitter.fit(variance, slack, rough=rounds > 1), 1
     while done < rounds and fit.x.any():
-        # Where the wanted residual was out of reach, only its balance is taken from this fit.
-        found, reached = fit.variance, float(np.mean(fit.variance / variance))
-        found = found / reached if reached > 1.05 * slack else found
-        # The fit has absorbed part of the noise, which the residual therefore need not hold.
-        wanted = fit.spare * noise + rest
-        variance = np.maximum(((1 - trust) * found / prior + trust) * wanted, least)
-        prior, done = wanted, done + 1
+        if beta0 is None:
+            # The fit has absorbed part of the noise, which the residual therefore need not hold.
+            variance = _rebalanced(fit, fit.spare * noise + rest)
+        else:
+            variance = np.maximum(_papers_update(fit, variance, slack), least)
+        done += 1
         fit = fitter.fit(variance, slack, rough=done < rounds)
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(fit.variance))
+
+
+def _papers_update(fit: Fit, variance: Vector, slack: float) -> Vector:
+    """1/β = ‖r‖²/M. If the radius was out of reach, only the channels' balance is taken from it."""
+    reached = float(np.mean(fit.variance / variance))
+    return fit.variance / reached if reached > 1.05 * slack else fit.variance
+
+
+def _rebalanced(fit: Fit, wanted: Vector) -> Vector:
+    """The paper's update, drawn towards `wanted` and kept to the same total."""
+    trust = PRIOR_READINGS / (PRIOR_READINGS + fit.residual.shape[1])
+    found = fit.variance / wanted
+    return ((1 - trust) * found / found.mean() + trust) * wanted
 
 
 class _Fitter:

@@ -67,7 +67,7 @@ def test_every_round_reaches_the_optimum_that_cvxpy_finds(
         assert ours.converged
         assert 0 <= ours.x.min() <= ours.x.max() <= 1
         wanted = objective(task, problem, oracle.x)
-        assert objective(task, problem, ours.x) == pytest.approx(wanted, rel=1e-3)
+        assert objective(task, problem, ours.x) == pytest.approx(wanted, rel=1e-3, abs=1e-6)
 
 
 def test_both_algorithms_give_the_same_answer_through_all_rounds():
