@@ -14,8 +14,11 @@ from ecimg.problem import Problem, Recovery
 from ecimg.surface import Region
 
 # The share of a void's signal that the linear model cannot fit without ghosts. One value serves
-# every probe: the reference scans image well from about half of it to twice it.
-MODEL_ERROR = 0.05
+# every probe: the reference scans image about equally well from 0.07 to 0.11.
+MODEL_ERROR = 0.085
+# Current crowds round a void, so that a spherical one gives 1.5 times its first-order signal. Joint
+# problems allow for that. One position alone is posed as the paper poses it.
+CROWDING = 1.5
 # Recoveries kept, in voxels: about 25 MB.
 MOST_CACHED_VOXELS = 6_000_000
 # A position this near to a node of the grid, in voxels, is taken to be on it.
@@ -29,7 +32,7 @@ class LinearImager:
         self.surface = sight.surface
         self.seeing = survey.seeing
         self._sight, self._solve = sight, solve
-        self._sound = _frozen(np.where(sight.imaged, SOUND, np.nan).astype(np.float32))
+        self._sound = _frozen(np.where(sight.voting, SOUND, np.nan).astype(np.float32))
         self._cache: OrderedDict[bytes, Reals] = OrderedDict()
 
     def alone(self, measurement: Measurement) -> Patch:
@@ -40,6 +43,7 @@ class LinearImager:
         if (logit := self._cache.pop(key, None)) is None:
             logit = self._sound.copy()
             logit[self._sight.imaged] = self._recover(self._sight.columns, [measurement])
+            logit[~self._sight.voting] = np.nan
         self._cache[key] = _frozen(logit)
         if len(self._cache) > max(MOST_CACHED_VOXELS // logit.size, 1):
             self._cache.popitem(last=False)
@@ -58,7 +62,7 @@ class LinearImager:
                 row, column = v - dv - window.v.start, u - du - window.u.start
                 inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
                 voxel: Indices = ((depth * rows + row) * columns + column) * inside
-                phi[:, index] += flat.take(voxel, axis=2) * (inside * np.float32(weight))
+                phi[:, index] += flat.take(voxel, axis=2) * (inside * np.float32(CROWDING * weight))
         phi = phi.reshape(len(table), len(measurements) * table.shape[1], depth.size)
         seen = phi.any(axis=(0, 1))
         logit = np.full(voxels.shape, SOUND, np.float32)

@@ -42,6 +42,8 @@ class Sight:
             raise PluginError("The forward model gave a sensitivity that is NaN, or all zero.")
         self.imaged: Mask = self._power.any(axis=0)
         """[depth, v, u]."""
+        self.voting: Mask = self.imaged & self._seen_by(np.ones(model.sensors, bool).tobytes())
+        """[depth, v, u]: those of them that are seen well enough to say that they are sound."""
         self._seen = lru_cache(16)(self._seen_by)
         self._templates = lru_cache(4)(self._unit_templates)
 
