@@ -62,7 +62,7 @@ def emulate(
     outages = _outage("--stall", stall), _outage("--unplug", unplug)
     faults = Faults(corrupt, drop, *outages, boot_text, seed)
 
-    probe = profile_for(scan, profile)
+    probe = profile_for(scan, profile, encoding)
     # So that the port is removed on SIGTERM too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with closing(read_scan(scan, probe, decimal=decimal, encoding=encoding)) as source:

@@ -42,7 +42,7 @@ def acquire_map(
     job.check_destination()
     # Before the port is opened: this can take many seconds, and some boards cannot wait.
     profile.model.sensitivity()
-    with session.WarningLog() as early, Feed(job) as feed:
+    with session.WarningLog() as early, Feed(job) as feed, _advising(feed, out):
         say(f"Connected to {feed.traits.description}.")
         if null_step:
             options = replace(options, signals=with_null_step(options.signals, feed.traits))
@@ -54,7 +54,7 @@ def acquire_map(
             if null_step:
                 take_null(feed, options.signals.null_frames or 0)
             feed.order(Record(options.signals.as_dict()))
-            with gently(lambda: _stop(feed)), _advising(feed, out):
+            with gently(lambda: _stop(feed)):
                 advise_on_setup(profile, options.signals, feed.traits)
                 say(f"Recording to {job.path}. Press Ctrl-C to end the scan.")
                 _map(feed, profile, options, writer, early.messages)
@@ -90,8 +90,8 @@ def _advising(feed: Feed, out: Path) -> Iterator[None]:
         finish = shlex.join(["ecimg", "replay", str(feed.path), "--out", str(out), "--resume"])
         advice = (
             f"The map is not finished, but {feed.path} holds the scan so far. To scan on, repeat "
-            f"this command with --resume. To finish the map, run this with the same options:\n"
-            f"  {finish}"
+            "this command with --resume. To finish the map, run this with the same options, or "
+            f"with others and --overwrite:\n  {finish}"
         )
         if isinstance(error, KeyboardInterrupt):
             say(advice)

@@ -18,8 +18,8 @@ from ecimg.store.recording import Tally
 
 log = logging.getLogger("ecimg")
 
-# The built-in bobbin's view is 24 mm long, and its accuracy is known for steps of up to 4 mm.
-STEPS_PER_VIEW = 6
+# The built-in bobbin's view is 32 mm long, and its accuracy is known for steps of up to 4 mm.
+STEPS_PER_VIEW = 8
 # An encoder's jitter, or a jerk on the cable, is not yet a pull that is too fast.
 STEP_SLACK = 1.1
 LONG_STEPS_TO_WARN = 10

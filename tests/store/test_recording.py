@@ -3,6 +3,7 @@ import os
 import struct
 import threading
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,3 +187,19 @@ def test_a_second_writer_is_refused_and_the_lock_leaves_no_file(tmp_path, monkey
     with claim(path), pytest.raises(ecimg.InputError, match="Another process"), claim(path):
         pass
     assert not list(tmp_path.iterdir())
+
+
+def test_a_recording_of_format_1_still_opens_whole_and_replays(scans, tmp_path, caplog):
+    path = Path(__file__).with_name("recording-format-1.ecrec")
+    frames = list(Recording(path).frames())
+    taken = list(
+        ecimg.read_scan(scans / "pipe-single.csv", ecimg.load_profile("bobbin-10")).frames()
+    )
+    assert caplog.messages == ["The probe was unplugged after frame 1."]
+    for one, other in zip(frames, taken[:2] + taken[3:], strict=True):
+        assert one.position == pytest.approx(other.position)
+        np.testing.assert_allclose(one.readings - (1e-5 - 2e-5j), other.readings, atol=1e-18)
+    assert (frames[1].saturated, frames[2].lost, frames[2].time) == ((9,), 1, 0.006)
+    report = ecimg.replay(path, tmp_path / "old.zarr", sizing=False).report()
+    assert (len(report["indications"]), report["lost_frames"]) == (1, 1)
+    assert "sound.csv" in report["signals"]["nulling"]

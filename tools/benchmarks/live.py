@@ -1,0 +1,93 @@
+"""Acquires 2,000 bobbin frames a second from `ecimg emulate`, with recovery as it is and crippled.
+
+The pull is 2 m/s with a hole in every metre. Once the scan is recorded, a map that lags is not
+waited for.
+"""
+
+import signal
+import tempfile
+import time
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+import psutil
+
+import ecimg
+from ecimg.store.recording import Recording
+from ecimg.store.recording_writer import RecordingWriter, begin
+from tools.live_rig import emulating, endless_pipe, running, wait_for, with_plugin
+
+RATE = 2000
+SAMPLE_S = 0.25
+
+# Each hole takes over 20 recoveries and has half a second, so this is over ten times too slow. It
+# spins in Python and holds the GIL, which is the worst that a plugin can do to a reader.
+SLOW_PLUGIN = """
+import time
+import ecimg
+
+@ecimg.hookimpl
+def ecimg_recovery_algorithms():
+    return {"slow": slow}
+
+def slow(problem):
+    from ecimg_recovery.convex import convex
+    until = time.monotonic() + 0.25
+    while time.monotonic() < until:
+        pass
+    return convex(problem)
+"""
+
+
+def measure(seconds: float = 60) -> dict[str, str]:
+    """Frames lost, how far the map kept up, and the memory of both of acquire's processes."""
+    profile = ecimg.load_profile("bobbin-10")
+    figures = {}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        source = folder / "source.ecrec"
+        begin(source, profile, {}, nulled=True, scan=1)
+        with RecordingWriter(source) as writer:
+            for numbered in enumerate(islice(endless_pipe(profile, 1, 1000), int(seconds * RATE))):
+                writer.add([numbered])
+            writer.end("end of scan")
+        environment = with_plugin(folder / "plugin", SLOW_PLUGIN)
+        for label, algorithm in {"usual recovery": "convex", "slow recovery": "slow"}.items():
+            run = _run(source, folder / f"{algorithm}.zarr", algorithm, environment)
+            figures |= {f"{label}: {name}": figure for name, figure in run.items()}
+    return figures
+
+
+def _run(source: Path, out: Path, algorithm: str, environment: dict[str, str]) -> dict[str, str]:
+    recording = out.with_suffix(".ecrec")
+    arguments = ["--profile", "bobbin-10", "--out", out, "--algorithm", algorithm]
+    with (
+        emulating(source, "--rate", RATE) as (port, emulator),
+        running("acquire", "--port", port, *arguments, env=environment) as acquire,
+    ):
+        wait_for(recording.exists)
+        began, memory = time.monotonic(), []
+        while emulator.poll() is None and acquire.poll() is None:
+            memory.append(_megabytes(acquire.pid))
+            time.sleep(SAMPLE_S)
+        elapsed = time.monotonic() - began
+        mapped = ecimg.open_map(out).report()["frames"]
+        while acquire.poll() is None:
+            acquire.send_signal(signal.SIGINT)
+            time.sleep(0.5)
+    sent, recorded = Recording(source).count or 0, Recording(recording).tally().count
+    return {
+        "frames recorded": f"{recorded / elapsed:,.0f} a second for {elapsed:.0f} s",
+        "frames lost": f"{sent - recorded:,} of {sent:,}",
+        "frames mapped when the scan ended": f"{100 * mapped / sent:.0f}%",
+        "peak memory, first half": f"{max(memory[: len(memory) // 2]):.0f} MB",
+        "peak memory, whole scan": f"{max(memory):.0f} MB",
+    }
+
+
+def _megabytes(pid: int) -> float:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        return sum(process.memory_info().rss for process in [parent, *parent.children()]) / 1e6
+    return 0.0
