@@ -10,7 +10,7 @@ from PIL import Image
 from ecimg.indication import Indication
 from ecimg.present import raster, section, wording
 from ecimg.store.reader import StoredMap
-from ecimg.surface import Axis, Region
+from ecimg.surface import Region
 
 Point = tuple[float, float]
 
@@ -66,21 +66,15 @@ def cross_section(stored: StoredMap, indication: Indication) -> Drawing:
     half, wall = section.half_length_mm(indication), stored.surface.thickness * 1e3
     true = round(SECTION * wall / (2 * half))
     size = SECTION, int(np.clip(true, 48, PLAN))
-    cells = section.cut(stored, tuple(indication.place.values()), indication.direction_deg, half)
 
     def box(start: float, end: float) -> list[Point]:
-        left, right = (
-            SECTION / 2 * (1 + side * indication.length_mm / 2 / half) for side in (-1, 1)
-        )
-        top, bottom = start / wall * size[1], end / wall * size[1]
-        return [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
+        corners = section.outline(indication, (start, end), wall, size).tolist()
+        return corners + corners[:1]
 
-    microns = Axis("", 1e-6)
-    along = raster.ticks(microns, range(round(-half * 1e3), round(half * 1e3)), 8)
-    down = raster.ticks(microns, range(round(wall * 1e3)), size[1] / 16)
+    along, down = raster.length_ticks(-half, half, 8), raster.length_ticks(0, wall, size[1] / 16)
     drawing = Drawing(
         size,
-        _bitmap(cells, size),
+        _bitmap(section.through(stored, indication), size),
         ("along the dashed line (mm)", "depth (mm)"),
         ([(s * size[0], text) for s, text in along], [(s * size[1], text) for s, text in down]),
         f"Cross-section, probe side up, {'' if true == size[1] else 'not '}to scale.",
@@ -88,7 +82,7 @@ def cross_section(stored: StoredMap, indication: Indication) -> Drawing:
     )
     if indication.from_interval_mm and indication.to_interval_mm:
         drawing.dashes = [box(indication.from_interval_mm[0], indication.to_interval_mm[1])]
-        drawing.caption += " Dashed: the far ends of the depth intervals."
+        drawing.caption += " Dashed: the worst case."
     return drawing
 
 
@@ -100,11 +94,11 @@ def _plan(stored: StoredMap, region: Region, size: tuple[int, int]) -> Drawing:
         (raster.axis_title(u), raster.axis_title(v)),
         (
             [(s * width, text) for s, text in raster.ticks(u, region.u, width / 55)],
-            [((1 - s) * height, text) for s, text in raster.ticks(v, region.v, height / 30)],
+            [((1 - s) * height, text) for s, text in raster.ticks(v, region.v, height / 40)],
         ),
     )
     for number, indication in enumerate(stored.indications, 1):
-        for points in raster.outlines(indication, stored.surface, region, size, ring_px=5):
+        for points, _ in raster.outlines(indication, stored.surface, region, size, ring_px=5):
             drawing.outlines.append(points.tolist())
             x, y = min(points[:, 0].max() + 2, width - 20), max(points[:, 1].min() - 1, 13)
             if all(abs(x - a) > 18 or abs(y - b) > 12 for a, b, _ in drawing.labels):

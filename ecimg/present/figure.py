@@ -10,7 +10,6 @@ from matplotlib.patches import Polygon
 from ecimg.errors import InputError
 from ecimg.present import raster, wording
 from ecimg.present.picture import LONGEST
-from ecimg.present.sheet import OUTLINE
 from ecimg.store.reader import StoredMap
 
 # Few enough blocks that each is a pixel or more at the figure's own size.
@@ -34,7 +33,7 @@ def layers_figure(stored: StoredMap) -> Figure:
     ends = np.multiply(cells.block, cells.inspected.shape[::-1]) + np.array([u.start, v.start])
     edges = u.start * du, ends[0] * du, v.start * dv, ends[1] * dv
     for k, (layers, start, end) in enumerate(bands):
-        axes = figure.add_subplot(rows, columns, k + 1, title=f"{start:.3g}–{end:.3g} mm deep")
+        axes = figure.add_subplot(rows, columns, k + 1, title=raster.depths(start, end))
         shown = cells.shown(layers)
         image = axes.imshow(
             shown, colours, vmin=0, vmax=1, origin="lower", extent=edges, interpolation="none"
@@ -55,6 +54,6 @@ def _mark(axes: Axes, stored: StoredMap, start_mm: float, end_mm: float) -> None
         u, v = indication.place.values()
         for turn in raster.turns(stored.surface.v) if indication.outline else ():
             outline = np.add(indication.outline, (0, turn))
-            axes.add_patch(Polygon(outline, fill=False, edgecolor=OUTLINE))
+            axes.add_patch(Polygon(outline, fill=False, edgecolor=raster.AMBER))
         text = wording.label(label, indication)
         axes.annotate(text, (u, v), (8, 8), textcoords="offset points", color="w", weight="bold")

@@ -15,14 +15,9 @@ from ecimg.surface import Axis, Region, Surface
 Pixels = NDArray[np.uint8]
 
 # From sound metal to void. Lightness rises all the way, so it reads in grey and to every eye.
-STOPS = [
-    (19, 28, 58),
-    (74, 44, 124),
-    (168, 58, 118),
-    (237, 108, 70),
-    (252, 184, 58),
-    (253, 246, 178),
-]
+STOPS = [(19, 28, 58), (62, 44, 126), (138, 58, 162), (218, 82, 156)]
+# Indications are lighter still, so that they stand out from the image under them.
+AMBER = "#ffcb47"
 PALETTE: Pixels = np.stack(
     [
         np.interp(np.linspace(0, 1, 256), np.linspace(0, 1, len(STOPS)), channel)
@@ -85,6 +80,11 @@ def bands(surface: Surface) -> list[tuple[slice, float, float]]:
     return [(slice(a, b), float(edges[a]), float(edges[b])) for a, b in pairwise(cuts)]
 
 
+def depths(start_mm: float, end_mm: float) -> str:
+    """The title of a layer."""
+    return f"{start_mm:.3g}–{end_mm:.3g} mm deep"
+
+
 def reaches(indication: Indication, start_mm: float, end_mm: float) -> bool:
     """Whether an indication belongs in the picture of a layer: by more than a graze."""
     overlap = min(indication.to_mm, end_mm) - max(indication.from_mm, start_mm)
@@ -120,15 +120,19 @@ def to_pixels(points: Reals, surface: Surface, region: Region, size: tuple[int, 
 
 def outlines(
     indication: Indication, surface: Surface, region: Region, size: tuple[int, int], ring_px: float
-) -> Iterator[Reals]:
-    """An outline in pixels, each time that it shows. One too small to see becomes a ring."""
+) -> Iterator[tuple[Reals, bool]]:
+    """An outline in pixels each time that it shows, and whether it is tiny and became a ring."""
+    middle = next(iter(indication.place.values())) / pitch(surface.u)
+    reach = (indication.length_mm + indication.width_mm) / pitch(surface.u)
+    if not region.u.start - reach <= middle <= region.u.stop + reach:
+        return
     points = np.array(indication.outline or [tuple(indication.place.values())])
     for turn in turns(surface.v):
         pixels = to_pixels(points + np.array([0, turn]), surface, region, size)
         if (pixels.max(axis=0) >= 0).all() and (pixels.min(axis=0) <= size).all():
             width, height = np.ptp(pixels, axis=0)
-            small = max(width, height) < ring_px or (width < 2 and height < 3 * ring_px)
-            yield ring(pixels.mean(axis=0), ring_px) if small else pixels
+            small = max(width, height) < ring_px / 2 or (width < 2 and height < 3 * ring_px)
+            yield ring(pixels.mean(axis=0), ring_px) if small else pixels, small
 
 
 def ring(centre: Reals, radius: float) -> Reals:
@@ -161,6 +165,11 @@ def ticks(axis: Axis, span: range, most: float) -> Iterator[tuple[float, str]]:
     for value in np.arange(np.ceil(start / step - 1e-9), np.floor(stop / step + 1e-9) + 1) * step:
         shown = value % 360 if axis.period and not 0 <= value <= 360 else value
         yield (value - start) / (stop - start), f"{shown:z.8g}".replace("-", "−")
+
+
+def length_ticks(start_mm: float, stop_mm: float, most: float) -> Iterator[tuple[float, str]]:
+    """`ticks` for a length that is not on the voxel grid."""
+    return ticks(Axis("microns", 1e-6), range(round(start_mm * 1e3), round(stop_mm * 1e3)), most)
 
 
 def axis_title(axis: Axis) -> str:

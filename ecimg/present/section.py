@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ecimg.arrays import Reals
 from ecimg.indication import Indication
 from ecimg.present import raster
 from ecimg.store.reader import StoredMap
@@ -18,6 +19,22 @@ BEYOND_MM = 4.0
 def half_length_mm(indication: Indication) -> float:
     """How far the cut through an indication runs on each side of its centre."""
     return indication.length_mm / 2 + BEYOND_MM
+
+
+def through(stored: StoredMap, indication: Indication) -> raster.Cells:
+    """The cut along an indication's length."""
+    centre = tuple(indication.place.values())
+    return cut(stored, centre, indication.direction_deg, half_length_mm(indication))
+
+
+def outline(
+    indication: Indication, depths_mm: tuple[float, float], wall_mm: float, size: tuple[int, int]
+) -> Reals:
+    """An indication's corners between two depths, in pixels of a picture of `through`."""
+    reach = indication.length_mm / 4 / half_length_mm(indication)
+    top, bottom = np.divide(depths_mm, wall_mm)
+    left, right = 0.5 - reach, 0.5 + reach
+    return np.array([(left, top), (right, top), (right, bottom), (left, bottom)]) * np.array(size)
 
 
 def cut(

@@ -1,5 +1,6 @@
 """A page of C-scans, drawn with Pillow: importing matplotlib takes longer than a plate's replay."""
 
+import math
 from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
@@ -10,14 +11,15 @@ from PIL import Image, ImageDraw, ImageFont
 
 from ecimg.arrays import Reals
 from ecimg.indication import Indication
-from ecimg.present import raster, wording
-from ecimg.surface import Region, Surface
+from ecimg.present import raster, section, wording
+from ecimg.store.reader import StoredMap
+from ecimg.surface import Region
 
 Box = tuple[int, int, int, int]
 """Left, top, width and height, in pixels."""
 Numbered = tuple[int, Indication]
 
-INK, MUTED, PAPER, OUTLINE = "#16203a", "#5b6478", "#ffffff", "#7fe9ff"
+INK, MUTED, PAPER = "#16203a", "#5b6478", "#ffffff"
 # Pillow does not smooth lines, so they are drawn this many times too large and then shrunk.
 SMOOTHING = 3
 RING_PX = 9
@@ -35,10 +37,10 @@ def font(size: int, bold: bool = False) -> ImageFont.FreeTypeFont:
 class Sheet:
     """A white page to draw on."""
 
-    def __init__(self, size: tuple[int, int], surface: Surface) -> None:
+    def __init__(self, size: tuple[int, int], stored: StoredMap) -> None:
         self.image = Image.new("RGB", size, PAPER)
         self._draw = ImageDraw.Draw(self.image)
-        self._surface = surface
+        self._stored, self._surface = stored, stored.surface
 
     def text(
         self, at: tuple[float, float], text: str, size: int, anchor: str = "ls", bold: bool = False
@@ -56,59 +58,86 @@ class Sheet:
         panel = Image.fromarray(cells.pixels(layers, (width, height)))
         labels: list[Box] = []
         for label, indication in found:
-            for points in raster.outlines(
+            for points, ringed in raster.outlines(
                 indication, self._surface, cells.region, panel.size, RING_PX
             ):
-                _trace(panel, points)
+                # A ring stays hollow: it is larger than what it marks.
+                _trace(panel, points, wording.is_trusted(indication) and not ringed)
                 if ((points.mean(axis=0) >= 0) & (points.mean(axis=0) <= panel.size)).all():
                     _label(panel, wording.label(label, indication), points, labels)
         self.image.paste(panel, (left, top))
-        self._axes(box, cells.region, v_axis)
+        (u, v), region = self._surface.axes, cells.region
+        spacing = 50 + 10 * len(str(max(-region.u.start, region.u.stop)))
+        self._across(box, raster.ticks(u, region.u, width / spacing), raster.axis_title(u))
+        if v_axis:
+            self._up(box, raster.ticks(v, region.v, height / 60), raster.axis_title(v))
 
-    def legend(self, left: int, top: int) -> None:
-        """Explain the colours, the hatching and the outlines."""
-        middle = top + 9
-        left += round(self.text((left, middle), "sound", 18, "lm")) + 10
-        self.image.paste(Image.fromarray(raster.PALETTE[None]).resize((220, 18)), (left, top))
-        left += 230
-        caption = "void (fill share of the image, not a probability)"
-        left += round(self.text((left, middle), caption, 18, "lm")) + 44
-        for inspected, caption in (False, "not inspected"), (True, "indication"):
-            one = Region(range(1), range(1))
-            cells = raster.Cells(one, (1, 1), np.zeros((1, 1, 1)), np.full((1, 1), inspected))
-            swatch = Image.fromarray(cells.pixels(slice(None), (36, 26)))
-            if inspected:
-                _trace(swatch, raster.ring(np.array([18, 13]), RING_PX))
-            self.image.paste(swatch, (left, middle - 13))
-            left += 46 + round(self.text((left + 46, middle), caption, 18, "lm")) + 44
-        self.text((left, middle), "? size not reliable", 18, "lm")
+    def cut(self, box: Box, indication: Indication, depth_axis: bool) -> None:
+        """Draw the cross-section along an indication."""
+        wall, half = self._surface.thickness * 1e3, section.half_length_mm(indication)
+        cells = section.through(self._stored, indication)
+        panel = Image.fromarray(cells.pixels(slice(None), box[2:]))
+        corners = section.outline(indication, (indication.from_mm, indication.to_mm), wall, box[2:])
+        _trace(panel, corners, wording.is_trusted(indication))
+        self.image.paste(panel, box[:2])
+        to_scale = math.isclose(box[2] / box[3], 2 * half / wall, rel_tol=0.1)
+        title = f"cross-section (mm){'' if to_scale else ', not to scale'}"
+        self._across(box, raster.length_ticks(-half, half, 6), title)
+        if depth_axis:
+            ticks = raster.length_ticks(0, wall, box[3] / 30)
+            self._up(box, [(1 - share, label) for share, label in ticks], "depth (mm)")
 
-    def _axes(self, box: Box, region: Region, v_axis: bool) -> None:
-        (left, top, width, height), (u, v) = box, self._surface.axes
-        bottom = top + height
-        for share, label in raster.ticks(u, region.u, width / (50 + 10 * len(str(region.u.stop)))):
+    def legend(self, left: float, middle: int) -> None:
+        """Explain the outlines, the colours and the hatching."""
+        one = Region(range(1), range(1))
+        sized, doubtful, hatched = (
+            Image.fromarray(
+                raster.Cells(one, (1, 1), np.zeros((1, 1, 1)), np.full((1, 1), seen)).pixels(
+                    slice(None), (38, 26)
+                )
+            )
+            for seen in (True, True, False)
+        )
+        for swatch in sized, doubtful:
+            _trace(swatch, raster.ring(np.array([19, 13]), 8), filled=swatch is sized)
+        ramp = Image.fromarray(raster.PALETTE[None]).resize((90, 26))
+        for swatch, caption in [
+            (sized, "sized defect"),
+            (doubtful, "indication (“?”: size not reliable)"),
+            (ramp, "image: sound to void (a fill share, not a probability)"),
+            (hatched, "not inspected"),
+        ]:
+            self.image.paste(swatch, (round(left), middle - 13))
+            left += swatch.width + 10
+            left += self.text((left, middle), caption, 18, "lm") + 36
+
+    def _across(self, box: Box, ticks: Iterable[tuple[float, str]], title: str) -> None:
+        left, top, width, height = box
+        for share, label in ticks:
             x = left + round(share * (width - 1))
-            self._draw.line([(x, bottom), (x, bottom + 5)], MUTED)
-            self.text((x, bottom + 9), label, 16, "ma")
-        self.text((left + width / 2, bottom + 32), raster.axis_title(u), 16, "ma")
-        if not v_axis:
-            return
-        for share, label in raster.ticks(v, region.v, height / 60):
-            y = bottom - 1 - round(share * (height - 1))
+            self._draw.line([(x, top + height), (x, top + height + 5)], MUTED)
+            self.text((x, top + height + 9), label, 16, "ma")
+        self.text((left + width / 2, top + height + 32), title, 16, "ma")
+
+    def _up(self, box: Box, ticks: Iterable[tuple[float, str]], title: str) -> None:
+        left, top, _, height = box
+        for share, label in ticks:
+            y = top + round((1 - share) * (height - 1))
             self._draw.line([(left - 6, y), (left - 1, y)], MUTED)
             self.text((left - 10, y), label, 16, "rm")
-        title = Image.new("L", (120, 24))
-        ImageDraw.Draw(title).text((60, 12), raster.axis_title(v), 255, font(16), "mm")
-        self.image.paste(MUTED, (left - 76, top + height // 2 - 60), title.rotate(90, expand=True))
+        mask = Image.new("L", (120, 24))
+        ImageDraw.Draw(mask).text((60, 12), title, 255, font(16), "mm")
+        self.image.paste(MUTED, (left - 80, top + height // 2 - 60), mask.rotate(90, expand=True))
 
 
-def _trace(panel: Image.Image, points: Reals) -> None:
+def _trace(panel: Image.Image, points: Reals, filled: bool) -> None:
     corner = np.maximum(points.min(axis=0) - 3, 0).astype(int)
     size = np.minimum(points.max(axis=0) + 4, panel.size).astype(int) - corner
     mask = Image.new("L", tuple(size * SMOOTHING))
     line = (np.concatenate([points, points[:2]]) - corner) * SMOOTHING
+    ImageDraw.Draw(mask).polygon(line.ravel().tolist(), 255 * filled)
     ImageDraw.Draw(mask).line(line.ravel().tolist(), 255, 2 * SMOOTHING, "curve")
-    panel.paste(OUTLINE, tuple(corner), mask.reduce(SMOOTHING))
+    panel.paste(raster.AMBER, tuple(corner), mask.reduce(SMOOTHING))
 
 
 def _label(panel: Image.Image, text: str, points: Reals, taken: list[Box]) -> None:

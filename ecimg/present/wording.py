@@ -50,11 +50,11 @@ def label(position: int, indication: Indication) -> str:
 
 
 def wall_interval(indication: Indication, joint: str) -> str:
-    """The interval of the share of the wall, rounded outwards. It is `?` if not to be trusted."""
-    if not (is_trusted(indication) and indication.wall_interval_percent):
+    """The interval of the share of the wall, rounded outwards. `?` marks a doubt."""
+    if not indication.wall_interval_percent:
         return "?"
     low, high = indication.wall_interval_percent
-    return f"{math.floor(low)}{joint}{math.ceil(high)}"
+    return f"{math.floor(low)}{joint}{math.ceil(high)}" + ("" if is_trusted(indication) else "?")
 
 
 def doubt(indication: Indication) -> str:
@@ -62,7 +62,7 @@ def doubt(indication: Indication) -> str:
     if is_trusted(indication):
         return indication.note
     lead = "Not sized" if indication.kind == "unsized" else "Size not reliable"
-    return f"{lead}: {indication.note or 'the figures are only an estimate.'}"
+    return f"{lead}. {indication.note or 'The figures are only an estimate.'}"
 
 
 def findings(report: Report) -> str:
@@ -107,16 +107,20 @@ def calibration(report: Report) -> str:
     )
 
 
-def reading_unit(report: Report) -> tuple[float, str]:
-    """What readings are multiplied by to be shown, and the unit that they are then in."""
-    return (1e9, "nT") if report["profile"]["unit"] == "t" else (1e3, "mΩ")
+def reading_unit(report: Report, largest: float) -> tuple[float, str]:
+    """What to multiply readings by for at most four digits, and the unit that they are then in."""
+    prefixes = [(1e9, "n"), (1e6, "µ"), (1e3, "m")]
+    scale, prefix = next((pair for pair in prefixes if largest * pair[0] < 5000), (1.0, ""))
+    return scale, prefix + ("T" if report["profile"]["unit"] == "t" else "Ω")
 
 
 def noise(report: Report) -> str:
     """The noise at each frequency."""
-    scale, unit = reading_unit(report)
-    levels = ", ".join(f"{level * scale:.3g}" for level in report["signals"].get("noise") or [])
-    return f"{levels} {unit}, by frequency" if levels else "Not recorded"
+    levels = report["signals"].get("noise")
+    if not levels:
+        return "Not recorded"
+    scale, unit = reading_unit(report, max(levels))
+    return f"{', '.join(f'{level * scale:.4g}' for level in levels)} {unit}, by frequency"
 
 
 def _run_state(report: Report) -> str:
@@ -136,9 +140,10 @@ def coverage(report: Report) -> str:
 
 
 def _left_out(sensor: dict[str, Any]) -> str:
-    state = "" if sensor["state"] == "ok" else f" is {sensor['state']}"
-    frames = counted(sensor["frames_left_out"], "frame")
-    return f"Sensor {sensor['sensor']}{state}: left out of {frames}."
+    facts = [] if sensor["state"] == "ok" else [f"is {sensor['state']}"]
+    if sensor["frames_left_out"]:
+        facts.append(f"was left out of {counted(sensor['frames_left_out'], 'frame')}")
+    return f"Sensor {sensor['sensor']} {' and '.join(facts)}."
 
 
 def blind_spots(report: Report) -> list[str]:

@@ -10,6 +10,8 @@ import json
 import os
 import re
 import shutil
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import lru_cache
@@ -142,10 +144,20 @@ def replace_file(file: Path, content: bytes) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     try:
         partial.write_bytes(content)
-        partial.replace(file)
+        _move(partial, file)
     except OSError:
         partial.unlink(missing_ok=True)
         raise
+
+
+def _move(source: Path, target: Path) -> None:
+    # Windows refuses for as long as a reader has the target open.
+    for wait_s in (0.01, 0.05, 0.2, 1):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(wait_s)
+    source.replace(target)
 
 
 def write_metadata(folder: Path, metadata: dict[str, Any]) -> None:

@@ -83,6 +83,8 @@ class Tiles:
             changed = {key: self._held[key].copy() for key in self._changed}
             self._changed.clear()
             covered = self._covered
+        if not changed and covered == self.extent:
+            return
         layout = self._grown(covered, [tile for _, tile in changed])
         for name in layout.voxels:
             for key in [key for key in changed if key[0] == name]:

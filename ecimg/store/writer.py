@@ -209,7 +209,6 @@ class MapWriter:
         write_metadata(self._tiles.layout.path / INDICATIONS, group(content))
         self._indications_written = indications
         self._indications_due = time.monotonic() + WAIT_PER_INDICATION_S * len(records)
-        self._record["indications_revision"] += 1
 
     def _write_root(self, **changes: Any) -> None:
         layout, extent, arrays = self._tiles.layout, self._tiles.extent, self._arrays
@@ -281,6 +280,5 @@ def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
         "lost_frames": 0,
         "origin": [0, 0],
         "extent": [[0, 0], [0, 0]],
-        "indications_revision": 0,
         "notes": {},
     }

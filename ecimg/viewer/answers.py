@@ -21,6 +21,8 @@ Blocks = Annotated[int, Field(ge=1, le=2048)]
 
 # A cell is one byte: its fill share from 0 to 254, or this.
 NOT_INSPECTED = 255
+SHOWN = """kind length_mm width_mm direction_deg from_mm to_mm wall_percent surface outline
+from_interval_mm to_interval_mm"""
 
 
 class StateQuery(BaseModel):
@@ -90,7 +92,6 @@ def state(path: Path, query: StateQuery) -> dict[str, Any]:
         "frequencies": report["profile"]["frequencies_hz"],
         "sensors": report["profile"]["sensors"],
         "health": report["signals"].get("sensors", []),
-        "unit": wording.reading_unit(report)[1],
         "frames": report["frames"],
         "lost": report["lost_frames"],
         "live": inspection.notes.get("live"),
@@ -99,9 +100,7 @@ def state(path: Path, query: StateQuery) -> dict[str, Any]:
 
 
 def _described(number: int, found: Indication) -> dict[str, Any]:
-    # Not the whole record: JSON in a browser cannot hold an infinite signal-to-noise ratio.
-    return found.as_dict() | {
-        "signal_to_noise": None,
+    return {name: getattr(found, name) for name in SHOWN.split()} | {
         "centre": list(found.place.values()),
         "label": wording.label(number, found),
         "trusted": wording.is_trusted(found),

@@ -60,8 +60,10 @@ def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
         along, x, cursor = "frame", np.arange(frames), int(distance.argmin())
         inside = np.ones(frames, bool)
     kept = _extremes(readings, np.flatnonzero(inside & np.isfinite(readings)))
-    # A line is not drawn over frames that were lost, left out or outside the window.
-    breaks = np.cumsum((_column(stored, "lost") > 0) | ~inside | np.isnan(readings))
+    # A line is not drawn over a jump, nor over frames that were lost, left out or out of view.
+    jumps = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=-1) > 2 * NEAR_MM
+    missing = (_column(stored, "lost") > 0) | ~inside | np.isnan(readings)
+    breaks = np.cumsum(missing | (jumps & (along == "u")))
     points = _points(stored, x, readings, kept, breaks, near)
     return points | {
         "along": along,
@@ -106,8 +108,10 @@ def _points(
     breaks: Indices,
     near: Mask,
 ) -> dict[str, Any]:
-    values = readings[kept].astype(complex) * reading_unit(stored.record)[0]
+    scale, unit = reading_unit(stored.record, abs(readings[kept]).max(initial=0))
+    values = readings[kept].astype(complex) * scale
     return {
+        "unit": unit,
         "x": x[kept].tolist(),
         "real": values.real.round(4).tolist(),
         "imag": values.imag.round(4).tolist(),

@@ -18,7 +18,7 @@ def test_one_voxel_and_a_short_gap_stay_visible_on_20_m_of_pipe(tmp_path):
     picture.save_layers(ecimg.open_map(path), tmp_path / "map.png")
     left, top, width, height = picture._panels(StoredMap(path))[0].box
     strip = np.array(Image.open(tmp_path / "map.png"))[top : top + height, left : left + width]
-    rows, columns = np.nonzero((strip[..., 0] > 240) & (strip[..., 2] < 200))
+    rows, columns = np.nonzero((abs(strip - np.array(raster.STOPS[-1])) < 5).all(axis=-1))
     assert len(rows) >= 9
     assert columns.mean() / width == pytest.approx(7000 / 20_000, abs=0.005)
     assert 1 - rows.mean() / height == pytest.approx(181.5 / 360, abs=0.02)

@@ -57,7 +57,9 @@ def test_table_fits_80_columns_and_cannot_steer_the_terminal(troubled, capsys):
     print_report(ecimg.open_map(troubled), 40)
     lines = capsys.readouterr().out.splitlines()
     assert all(len(line) <= 80 and line.isprintable() for line in lines)
-    assert any(re.match(r" +1\? +-199999.0 +359.0 +hole .* 50 +\? +near", line) for line in lines)
+    assert any(
+        re.match(r" +1\? +-199999.0 +359.0 +hole .* 50 +45-55\? +near", line) for line in lines
+    )
     assert any(re.match(r" +2 +10.2 +91.5 +hole .* 25 +20-30 +near", line) for line in lines)
 
 

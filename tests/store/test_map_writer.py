@@ -52,6 +52,8 @@ def test_map_has_voxel_centres_in_mm_and_degrees(path, consolidated):
         1.25: 0,
         1.75: 0,
     }
+    listed = load(path, group="indications", consolidated=False).attrs["indications"]
+    assert [each["z_mm"] for each in listed] == [10.25]
     assert np.unique(found.logit).tolist() == [np.float32(SOUND), 5]
 
 
@@ -296,6 +298,33 @@ def test_full_disk_in_the_publishing_thread_reaches_the_caller(path, monkeypatch
         wait_for(lambda: writer.logit(VIEW) is None)
     assert "logit" in load(path)
     assert not ecimg.open_map(path).ended
+
+
+def test_ctrl_c_while_the_map_is_being_finished_leaves_it_true(tmp_path, path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    writer = pipe_writer(path)
+    pull(writer, range(0, 41, 4))
+    writer._publish()
+    with monkeypatch.context() as patch:
+        patch.setattr("ecimg.store.layout.Layout.discard", interrupt)
+        with pytest.raises(KeyboardInterrupt), writer:
+            pass
+    assert load(path).equals(load(drawn_pipe(tmp_path / "whole.zarr", 40)))
+
+
+def test_file_that_a_reader_holds_for_a_moment_is_still_replaced(path, monkeypatch):
+    refusals, replace = [PermissionError(errno.EACCES, "in use")] * 2, Path.replace
+
+    def held(file, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(file, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    assert ecimg.open_map(drawn_pipe(path, 8)).ended
+    assert not refusals
 
 
 def test_missing_folder_is_named(tmp_path):

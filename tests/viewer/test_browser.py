@@ -3,15 +3,16 @@
 import shlex
 import shutil
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, islice
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import ecimg
+from ecimg.files.scan import write_scan
 from ecimg.present.html import write_report
 from ecimg.viewer import serving
-from tools.live_rig import PATIENCE_S, emulating, running, wait_for
+from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running, wait_for
 from tools.map_rig import drawn_pipe, drill, hole, pipe_writer, pull
 
 FLAGS = [
@@ -24,14 +25,15 @@ FLAGS = [
 ]
 MARKUP = '<img src=x onerror="console.error(1)">'
 # Where a plot's inside begins and ends on its canvas.
-LEFT, RIGHT, TOP, BOTTOM = 62, 14, 6, 36
-# Whether a canvas holds a pixel of the colour of a void.
-SHOWS_VOID = """id => {
+LEFT, RIGHT, TOP, BOTTOM = 62, 20, 6, 36
+# The colour of a void in the image: bare in the C-scan, and under the sized shape in the section.
+VOID = {"cscan": [218, 82, 156], "section": [243, 165, 97]}
+HOLDS_COLOUR = """([id, colour]) => {
     const canvas = document.getElementById(id);
     const copy = new OffscreenCanvas(canvas.width || 1, canvas.height).getContext("2d");
     if (canvas.width) copy.drawImage(canvas, 0, 0);
     const { data } = copy.getImageData(0, 0, canvas.width || 1, canvas.height);
-    return data.some((red, k) => k % 4 == 0 && red > 250 && data[k + 1] > 230 && data[k + 2] < 190);
+    return data.some((_, k) => k % 4 == 0 && colour.every((c, n) => Math.abs(data[k + n] - c) < 4));
 }"""
 
 
@@ -70,22 +72,14 @@ def click(page, canvas, across, down):
 
 
 def await_void(page, canvas, shown=True):
-    wait_for(lambda: page.evaluate(SHOWS_VOID, canvas) == shown)
+    wait_for(lambda: page.evaluate(HOLDS_COLOUR, [canvas, VOID[canvas]]) == shown)
 
 
-def test_indication_appears_during_a_live_scan_and_its_report_opens_offline(
-    browser, cli, scans, tmp_path
-):
-    # The probe hangs at frame 20, past the first hole, and so the scan is live until it is ended.
-    probe = [
-        scans / "pipe-depths.csv",
-        "--profile",
-        "bobbin-10",
-        "--rate",
-        50,
-        "--stall",
-        "20:1000",
-    ]
+def test_indication_appears_during_a_live_scan_and_its_report_opens_offline(browser, cli, tmp_path):
+    profile = ecimg.load_profile("bobbin-10")
+    write_scan(tmp_path / "scan.csv", islice(endless_pipe(profile, 4, 240), 60), profile)
+    # The probe hangs well past the hole, so the scan stays live until the test ends it.
+    probe = [tmp_path / "scan.csv", "--rate", 50, "--stall", "59:1000"]
     out = tmp_path / "live.zarr"
     with (
         emulating(*probe) as (port, _),
@@ -137,11 +131,14 @@ def test_clicking_in_one_panel_moves_the_others(browser, tmp_path):
         expect(page.locator("#scale")).to_have_text("to scale")
         expect(page.locator("#cut-about")).to_contain_text("indication 1")
 
+        page.click("#zoom-in")
+        page.click("#zoom-in")
         await_void(page, "cscan")
         click(page, "#section", 0.5, 0.65)
         expect(page.locator("#layer")).not_to_have_value("")
         await_void(page, "cscan", shown=False)
 
+        page.select_option("#sensor", "3")
         click(page, "#strips", 0.9, 0.5)
         expect(chosen).to_have_count(0)
         expect(cursor).not_to_contain_text("z 100.")
@@ -149,7 +146,7 @@ def test_clicking_in_one_panel_moves_the_others(browser, tmp_path):
         expect(cursor).to_contain_text("z 100.0 mm")
 
         page.select_option("#frequency", "3")
-        page.click("#health button >> text=7")
+        page.select_option("#sensor", "7")
         expect(page.locator("#channel")).to_have_text("sensor 7, 16 kHz")
 
 

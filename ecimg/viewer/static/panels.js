@@ -122,4 +122,7 @@ export function showTable({ map, chosen }, choose) {
   );
   [...$("rows").children].forEach((row, k) => (row.ariaSelected = map.indications[k] === chosen));
   Object.assign($("doubt"), { hidden: !chosen?.doubt, textContent: chosen?.doubt ?? "" });
+  if (shown.get("chosen") === chosen?.label) return;
+  shown.set("chosen", chosen?.label);
+  $("rows").querySelector('[aria-selected="true"]')?.scrollIntoView({ block: "nearest" });
 }

@@ -2,9 +2,9 @@
 
 export const INK = "#16203a";
 export const MUTED = "#566076";
-export const OUTLINE = "#7fe9ff";
+export const OUTLINE = "#ffcb47";
 // Room for the tick labels and the titles, in pixels.
-export const MARGIN = { left: 62, right: 14, top: 6, bottom: 36 };
+export const MARGIN = { left: 62, right: 20, top: 6, bottom: 36 };
 const NOT_INSPECTED = 255;
 
 /** Clear a canvas, at the screen's own sharpness, and return its context. */
@@ -114,10 +114,10 @@ export class Plot {
     pen.fillText(title, this.left + this.width / 2, bottom + 21);
   }
 
-  yAxis(title, { wraps = false } = {}) {
+  yAxis(title, { wraps = false, values } = {}) {
     const { pen } = this;
     Object.assign(pen, { fillStyle: MUTED, textAlign: "right", textBaseline: "middle" });
-    for (const value of ticks(this.ys, this.height / (wraps ? 40 : 18), wraps)) {
+    for (const value of values ?? ticks(this.ys, this.height / (wraps ? 40 : 22), wraps)) {
       const [, y] = this.pixel([0, value]);
       const shown = wraps && (value < 0 || value > 360) ? (value + 720) % 360 : value;
       pen.fillRect(this.left - 4, Math.round(y), 4, 1);

@@ -72,16 +72,19 @@ export function drawOverview(canvas, scene, box) {
     drawIndications(plot, scene, false);
   });
   const within = (k) => box[k].map((x) => Math.min(Math.max(x, map.extent[k][0]), map.extent[k][1]));
-  plot.box([within(0), within(1)], "#fcb83a", 2);
+  plot.box([within(0), within(1)], "#3aa0ff", 2.5);
   return plot;
 }
 
 function drawMetal(plot, map, picture) {
+  // Beyond the map's ends the hatching is paler than in a gap.
   plot.fill();
-  for (const turn of picture ? turns(map) : []) {
-    // The last cell of a pooled picture may reach past the map's end.
+  plot.fill("#ffffffa0");
+  for (const turn of turns(map)) {
     const extent = [map.extent[0], map.extent[1].map((v) => v + turn)];
-    plot.clipped(() => plot.image(picture, turn), extent);
+    plot.fill(undefined, extent);
+    // The last cell of a pooled picture may reach past the map's end.
+    if (picture) plot.clipped(() => plot.image(picture, turn), extent);
   }
 }
 
@@ -94,6 +97,7 @@ function drawIndications(plot, { map, chosen, layer }, labelled) {
     const colour = found === chosen ? CHOSEN : OUTLINE;
     for (const turn of turns(map)) {
       const centre = [found.centre[0], found.centre[1] + turn];
+      if (found.centre[0] + found.half < plot.xs[0] || found.centre[0] - found.half > plot.xs[1]) continue;
       const outline = found.outline.map(([u, v]) => [u, v + turn]);
       const [x, y] = plot.pixel(centre);
       const reach = [0, 1].map((k) => Math.max(0, ...outline.map((point) => Math.abs(plot.pixel(point)[k] - [x, y][k]))));
@@ -130,7 +134,9 @@ export function drawSection(canvas, scene) {
     const ends = [-chosen.length_mm / 2, chosen.length_mm / 2];
     const { from_interval_mm: start, to_interval_mm: end } = chosen;
     if (start && end) plot.box([ends, [start[0], end[1]]], CHOSEN, 1, [3, 3]);
-    plot.box([ends, [chosen.from_mm, chosen.to_mm]], OUTLINE, 2);
+    const sized = [ends, [chosen.from_mm, chosen.to_mm]];
+    if (chosen.trusted) plot.fill(`${OUTLINE}b0`, sized);
+    plot.box(sized, OUTLINE, 2);
   });
   return { plot, toScale: height === wall * scale };
 }

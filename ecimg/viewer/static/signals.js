@@ -35,10 +35,11 @@ export function drawStrips(canvas, { map, trace }, box) {
   const alongU = trace.along === "u";
   const xs = alongU ? box[0] : [-0.5, (trace.along === "sensor" ? map.sensors : map.frames) - 0.5];
   const top = largest(trace.real, trace.imag);
+  const mark = Number((0.65 * top).toPrecision(1));
   const plots = ["real", "imag"].map((part, row) => {
     const rectangle = { ...room, height, top: room.top + row * (height + BETWEEN_PX) };
     const plot = new Plot(pen, rectangle, xs, [-top, top]);
-    plot.yAxis(`${part} (${map.unit})`);
+    plot.yAxis(`${part} (${trace.unit})`, { values: [-mark, 0, mark] });
     plot.clipped(() => {
       plot.fill(GROUND);
       plot.line(xs.map((x) => [x, 0]), FAINT);
@@ -53,7 +54,7 @@ export function drawStrips(canvas, { map, trace }, box) {
 
 export const phasors = (trace) => trace.real.map((real, k) => [real, trace.imag[k]]);
 
-export function drawPlane(canvas, { map, trace }) {
+export function drawPlane(canvas, { trace }) {
   const pen = begin(canvas);
   if (!trace?.x) return null;
   const room = inner(canvas);
@@ -61,8 +62,8 @@ export function drawPlane(canvas, { map, trace }) {
   const scale = Math.max(largest(trace.real) / room.width, largest(trace.imag) / room.height);
   const [right, top] = [scale * room.width, scale * room.height];
   const plot = new Plot(pen, room, [-right, right], [-top, top]);
-  plot.xAxis(`real (${map.unit})`);
-  plot.yAxis(`imag (${map.unit})`);
+  plot.xAxis(`real (${trace.unit})`);
+  plot.yAxis(`imag (${trace.unit})`);
   plot.clipped(() => {
     plot.fill(GROUND);
     plot.line([[-right, 0], [right, 0]], FAINT);

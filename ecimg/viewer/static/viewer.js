@@ -1,13 +1,13 @@
 // Holds what is chosen, fetches what that needs, and redraws every panel from it.
 
 import { $, hertz, placeText, showControls, showProblem, showStatus, showTable } from "./panels.js";
-import { bitmap, figure } from "./plot.js";
+import { bitmap, inner } from "./plot.js";
 import { alongCut, cutOf, drawOverview, drawScan, drawSection, fits, middle, turns, windowOf } from "./scans.js";
 import { drawPlane, drawStrips, phasors } from "./signals.js";
 
 const POLL_MS = 300;
 // Zoomed out, the smallest defect is still a cell of this many pixels a side.
-const CELL_PX = 3;
+const CELL_PX = 2;
 const CLICK_PX = 14;
 const DRAG_PX = 4;
 const CLOSEST_PX_PER_MM = 120;
@@ -72,8 +72,9 @@ function update() {
   if (!map) return;
   if (map.extent) {
     keepUp();
-    const cells = ([[u0, u1], [v0, v1]], { clientWidth, clientHeight }) => {
-      const [columns, rows] = [clientWidth, clientHeight].map((size) => clamp(Math.floor(size / CELL_PX), [12, 2048]));
+    const cells = ([[u0, u1], [v0, v1]], canvas) => {
+      const { width, height } = inner(canvas);
+      const [columns, rows] = [width, height].map((size) => clamp(Math.floor(size / CELL_PX), [12, 2048]));
       return { u0, u1, v0, v1, columns, rows, layer, field };
     };
     const [along, across] = currentWindow().box;
@@ -122,7 +123,7 @@ function draw() {
   const { box, squeeze } = currentWindow();
   const section = drawSection($("section"), scene);
   plots.cscan = drawScan($("cscan"), scene, box);
-  plots.overview = drawOverview($("overview"), scene, box);
+  plots.overview = $("overview-box").hidden ? null : drawOverview($("overview"), scene, box);
   plots.section = section.plot;
   plots.strips = drawStrips($("strips"), scene, box);
   plots.plane = drawPlane($("plane"), scene);
@@ -158,10 +159,7 @@ function point(cursor, chosen = null) {
   else look(seen ? view.centre : cursor);
 }
 
-function choose(found) {
-  point(found.centre, found);
-  $("rows").querySelector('[aria-selected="true"]')?.scrollIntoView({ block: "nearest" });
-}
+const choose = (found) => point(found.centre, found);
 
 /** A click on a picture of the surface takes the indication under it, or else the place. */
 function clickSurface(plot, event) {
