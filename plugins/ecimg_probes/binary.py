@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import ecimg
 from ecimg_probes import messages
-from ecimg_probes.messages import SEQUENCE_PERIOD, Identity, Stamp
+from ecimg_probes.messages import MOST_COUNTS, SEQUENCE_PERIOD, Identity, Stamp
 from ecimg_probes.packets import Decoder, packet, packet_size
 from ecimg_probes.serial_probe import RETRY_S, Link, SerialProbe
 
@@ -16,7 +16,6 @@ log = logging.getLogger("ecimg")
 
 # A synthesiser's nearest step is far closer than this, and the signal changes by about as much.
 FREQUENCY_TOLERANCE = 1e-3
-MOST_COUNTS = 2**31 - 1
 
 _HELLO = packet(bytes([messages.HELLO, messages.VERSION]))
 

@@ -44,6 +44,10 @@ class BinaryFirmware:
 
     def encode(self, frame: ecimg.Frame) -> bytes:
         """The next frame's bytes."""
+        if not all(abs(metres) * 1e9 / STEP_NM < messages.MOST_COUNTS for metres in frame.position):
+            raise ecimg.InputError(
+                f"The scan has a frame at {frame.position} m. The emulated encoder reaches 2 km."
+            )
         self._taken += frame.lost
         elapsed = self._taken * self.frame_time
         if frame.time is not None:

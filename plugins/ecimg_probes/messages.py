@@ -17,6 +17,7 @@ NULLED, OHM, ABSOLUTE = 1, 2, 4
 SAMPLES = {1: "<i2", 2: "<i4", 3: "<f4"}
 FLOAT32 = 3
 SEQUENCE_PERIOD = 1 << 32
+MOST_COUNTS = 2**31 - 1
 LONGEST_NAME = 64
 
 _IDENTITY = struct.Struct("<BBIBBBBHfI")

@@ -56,7 +56,7 @@ class TextProbe(SerialProbe):
                 numbers = self._layout.numbers(line) or []
                 if self._layout.parse(numbers) or self._is_end(line):
                     self._early = lines[at:]
-                    self._allow_for(len(line) + 1)
+                    self._allow_for(len(line) + 2)
                     return
                 misfits.update([len(numbers)] if numbers else [])
             if max(misfits.values(), default=0) >= MISFITS_TO_REFUSE:
@@ -64,7 +64,7 @@ class TextProbe(SerialProbe):
         if misfits:
             raise self._mismatch(misfits.most_common(1)[0][0])
         wanted = "line of numbers" + (" with a valid checksum" if self._text.checksum else "")
-        raise self._unanswered(heard, wanted, "Each line must end in a line feed.")
+        raise self._unanswered(heard, wanted, "Each frame must be one line.")
 
     def _mismatch(self, width: int) -> ecimg.InputError:
         profile = self._profile
@@ -89,6 +89,7 @@ class TextProbe(SerialProbe):
         super()._plugged_in()
 
     def _lines(self, data: bytes) -> list[bytes]:
+        data = data.replace(b"\r", b"\n")
         if not self._in_step:
             # We may have come in partway through a number, and the rest of it would read well.
             _, found, data = data.partition(b"\n")

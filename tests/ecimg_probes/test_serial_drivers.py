@@ -268,7 +268,7 @@ def test_a_short_counter_that_wraps_round_loses_no_frames(play):
 def test_without_a_counter_spoilt_lines_count_as_lost_and_remarks_do_not(play):
     def garble(firmware):
         encode = firmware.encode
-        changes = iter([lambda line: line] * 2 + [lambda line: line[:-40] + b"\n", None])
+        changes = iter([lambda line: line[:-1], bytes, lambda line: line[:-40] + b"\n"])
 
         def garbled(frame):
             change = next(changes, None) or (lambda line: b"# battery at 80%\n" + line)

@@ -43,7 +43,7 @@ def slow(problem):
 def measure(seconds: float = 60) -> dict[str, str]:
     """Frames lost, how far the map kept up, and the memory of both of acquire's processes."""
     profile = ecimg.load_profile("bobbin-10")
-    figures = {}
+    figures: dict[str, str] = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         source = folder / "source.ecrec"
