@@ -111,7 +111,9 @@ class Finder:
         suspect = Suspect(finding.void, evidence.signal(finding.void))
         share = _power(suspect, evidence) / (finding.power or 1e-30)
         fresh = share > MORE_EVIDENCE
-        return replace(suspect, fixed=share < LESS_EVIDENCE, fresh=fresh, questioned=not fresh)
+        return replace(
+            suspect, fixed=share < LESS_EVIDENCE, fresh=fresh, questioned_at=np.inf if fresh else 0
+        )
 
     def _from_voxels(self, void: Void, found: Indication) -> Indication | None:
         """For a shape that does not fit, the linear image's outline there, reported only once."""

@@ -19,7 +19,9 @@ STEP = 2e-3
 # No number moves farther than this at once: half a wall, a factor of 1.6, or 29°.
 LONGEST_MOVE = 0.5
 # A fit ends when a step could gain no more than this in χ², plus this share of it.
-SMALL_GAIN, SMALL_SHARE = 0.1, 1e-3
+SMALL_GAIN, SMALL_SHARE = 0.1, 3e-4
+# Steps tried on one set of slopes.
+MOST_TRIALS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +40,14 @@ def fit(
     target: Phasors,
     rows: Indices,
     *,
-    steps: int = 12,
+    steps: int = 8,
+    rough: bool = False,
     held: Sequence[Collection[int]] = (),
 ) -> Fit:
-    """Vary voids until their rough signals sum to `target[row, frequency, sensor]`.
+    """Vary voids until their signals sum to `target[row, frequency, sensor]`.
 
-    `held` names, for each void, the numbers that are to stay as they are.
+    The fit moves on rough signals. Unless `rough` is set, it allows for how far they are from the
+    standard ones at the start. `held` names, for each void, the numbers that are to stay as they are.
     """
     shapes = Shapes(evidence)
     numbers = np.array([shapes.numbers(void) for void in voids])
@@ -63,23 +67,32 @@ def fit(
 
     wanted = _flat(evidence.whiten(target, rows))
     signals = np.array([signal(*each) for each in enumerate(numbers)])
+    if not rough:
+        standard = sum(evidence.response(void, rows, "standard") for void in voids)
+        wanted = wanted + signals.sum(axis=0) - _flat(evidence.whiten(np.asarray(standard), rows))
     residual, damping = wanted - signals.sum(axis=0), 1e-4
     for _ in range(steps):
         jacobian = np.array([slope(*each) for each in free])
-        curvature, downhill = jacobian @ jacobian.T, np.zeros(numbers.shape)
-        downhill[owner, which] = jacobian @ residual
-        moving = ~(stays | shapes.blocked(numbers, downhill)[owner, which])
-        misfit = residual @ residual
-        enough = SMALL_GAIN + SMALL_SHARE * misfit
-        for _ in range(6):
-            trial = _stepped(shapes, numbers, (owner, which), curvature, downhill, moving, damping)
+        curvature, misfit = jacobian @ jacobian.T, residual @ residual
+        enough, taken = SMALL_GAIN + SMALL_SHARE * misfit, 0
+        for _ in range(MOST_TRIALS):
+            trial = _stepped(shapes, numbers, (owner, which), jacobian, residual, stays, damping)
+            move = (trial - numbers)[owner, which]
+            foreseen = move @ jacobian
+            if 2 * foreseen @ residual - foreseen @ foreseen < enough:
+                break
             trial_signals = np.array([signal(*each) for each in enumerate(trial)])
             left = wanted - trial_signals.sum(axis=0)
-            if left @ left < misfit:
+            # Broyden's update: each trial corrects the slopes, at a sixth of the cost of new ones.
+            jacobian = jacobian + np.outer(move / (move @ move), residual - left - foreseen)
+            if left @ left < residual @ residual:
                 numbers, signals, residual, damping = trial, trial_signals, left, damping / 5
+                taken += 1
+            elif taken:
                 break
-            damping = max(10 * damping, 1e-3)
-        if misfit - residual @ residual < enough:
+            else:
+                damping = max(10 * damping, 1e-3)
+        if misfit - residual @ residual < 10 * enough:
             break
 
     # No number is less sure than by a few walls, or a factor of some tens.
@@ -97,14 +110,16 @@ def _stepped(
     shapes: Shapes,
     numbers: Reals,
     free: tuple[Indices, Indices],
-    curvature: Reals,
-    downhill: Reals,
-    moving: Mask,
+    jacobian: Reals,
+    residual: Reals,
+    stays: Mask,
     damping: float,
 ) -> Reals:
     """One damped step. Numbers that reach a bound stop there, and the others allow for that."""
+    curvature, downhill = jacobian @ jacobian.T, np.zeros(numbers.shape)
+    downhill[free] = jacobian @ residual
     damped = curvature + np.diag(damping * np.diag(curvature) + 0.1)
-    move, moving = np.zeros(len(moving)), moving.copy()
+    move, moving = np.zeros(len(stays)), ~(stays | shapes.blocked(numbers, downhill)[free])
     for _ in range(3):
         force = downhill[free][moving] - damped[np.ix_(moving, ~moving)] @ move[~moving]
         move[moving] = np.linalg.solve(damped[np.ix_(moving, moving)], force)

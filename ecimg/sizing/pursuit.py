@@ -5,13 +5,14 @@ questioned, it tries other shapes for that void. Anywhere else it fits a new hol
 hole and its neighbours together. Last, every void must earn its place, or it is a ghost.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ecimg.arrays import Indices, Phasors, Reals
+from ecimg.arrays import Phasors, Reals
 from ecimg.finding.outline import distance
 from ecimg.forward import Void
 from ecimg.sizing import starts
@@ -29,7 +30,10 @@ WORTH_RESHAPING = 20.0
 # best fit, with other depths, widens the interval.
 AS_GOOD = 6.0
 # A shape that leaves under this share of the signal is as good as the model, and is not questioned.
-CLOSE_FIT = 0.015
+# Above the second share, more shapes are tried.
+CLOSE_FIT, POOR_FIT = 0.015, 0.06
+# A void is questioned again when what is unexplained has fallen by this factor.
+CLEARER = 2.5
 # Voids whose signals overlap by this cosine are fitted together, up to so many.
 COUPLED, MOST_TOGETHER = 0.15, 4
 # A match within this many walls of a void's outline may be that void's doing.
@@ -51,7 +55,8 @@ class Suspect:
     """Whether it was seen better in another stretch, and is to be left as it is."""
     fresh: bool = True
     """Whether it is new, or has been fitted anew, in this stretch."""
-    questioned: bool = False
+    questioned_at: float = math.inf
+    """The evidence's `excess` when other shapes were last tried for it."""
     spread: Reals = field(default_factory=lambda: np.zeros(3))
     rivals: tuple[Void, ...] = ()
 
@@ -63,6 +68,7 @@ class Pursuit:
         self._evidence, self._search = evidence, search
         self._surface = evidence.model.surface
         self._wall = self._surface.thickness
+        self._kept_apart: set[tuple[Void, Void]] = set()
         self._adopt(list(known))
 
     @property
@@ -74,10 +80,14 @@ class Pursuit:
         """Find, shape and polish the voids."""
         self._polish()
         self._gather()
-        for index in range(len(self.suspects)):
-            if self._is_doubtful(self.suspects[index]):
-                self._question(index)
         self._polish()
+        self._drop_ghosts()
+        while self._merge():
+            pass
+        for index in range(len(self.suspects)):
+            suspect = self.suspects[index]
+            if suspect.fresh and self._may_question(suspect) and self._share(suspect) > CLOSE_FIT:
+                self._question(index)
         self._drop_ghosts()
         for index, suspect in enumerate(self.suspects):
             if suspect.fresh:
@@ -93,18 +103,50 @@ class Pursuit:
             gaps = {
                 index: distance(suspect.void, peak.centre, self._surface)
                 for index, suspect in enumerate(self.suspects)
-                if not (suspect.questioned or suspect.fixed)
+                if self._may_question(suspect)
             }
             if gaps and min(gaps.values()) < BESIDE * self._wall:
                 self._question(min(gaps, key=gaps.__getitem__))
             elif not self._add(peak):
                 failures += 1
                 barred += starts.holes(peak.centre, 2 * BESIDE * self._wall, self._wall)[:1]
-            elif self._evidence.unexplained(self.residual, self.suspects[-1].signal) > 0.5:
+            elif not self._merge() and self._share(self.suspects[-1]) > 0.5:
                 self._question(len(self.suspects) - 1)
-                failures += (
-                    self._evidence.unexplained(self.residual, self.suspects[-1].signal) > 0.5
-                )
+                failures += self._share(self.suspects[-1]) > 0.5
+
+    def _share(self, suspect: Suspect) -> float:
+        return self._evidence.unexplained(self.residual, suspect.signal)
+
+    def _may_question(self, suspect: Suspect) -> bool:
+        """Shapes that could not be told apart among unexplained signals may be, once those go."""
+        return not suspect.fixed and suspect.questioned_at > CLEARER * self._evidence.excess
+
+    def _merge(self) -> bool:
+        """Replace two voids that lie close by one rectangle, if that does nearly as well."""
+        evidence = self._evidence
+        for first, second in itertools.combinations(self.suspects, 2):
+            if first.fixed or second.fixed or not (first.fresh or second.fresh):
+                continue
+            pair = first.void, second.void
+            apart = max(
+                distance(a, b.centre, self._surface) - b.length / 2 for a, b in (pair, pair[::-1])
+            )
+            if apart > BESIDE * self._wall or pair in self._kept_apart:
+                continue
+            self._kept_apart.add(pair)
+            both = first.signal + second.signal
+            rows = evidence.strongest(both)
+            target = (self.residual + both)[rows]
+            guess = starts.ranked(evidence, starts.spanning(*pair, self._surface), target, rows)[0][
+                1
+            ]
+            void = named(fit(evidence, [guess], target, rows, steps=4, rough=True).voids[0])
+            merged = [each for each in self.suspects if each not in (first, second)]
+            merged.append(Suspect(void, evidence.signal(void)))
+            if self._misfit(merged) < self._misfit(self.suspects) + WORTH_REPORTING**2:
+                self._adopt(self._refitted(merged, self._group(merged, len(merged) - 1)))
+                return True
+        return False
 
     def _add(self, peak: Peak) -> bool:
         """Fit a hole at a peak, and keep it if it earns its place."""
@@ -113,7 +155,7 @@ class Pursuit:
         rows = evidence.strongest(evidence.signal(guesses[2], "rough"))
         target = self.residual[rows]
         start = starts.ranked(evidence, guesses, target, rows)[0][1]
-        hole = fit(evidence, [start], target, rows, steps=6).voids[0]
+        hole = fit(evidence, [start], target, rows, steps=3, rough=True).voids[0]
         after = [*before, Suspect(hole, evidence.signal(hole))]
         if len(group := self._group(after, len(before))) > 1:
             after = self._refitted(after, group)
@@ -123,10 +165,6 @@ class Pursuit:
         self._adopt(before)
         return False
 
-    def _is_doubtful(self, suspect: Suspect) -> bool:
-        unexplained = self._evidence.unexplained(self.residual, suspect.signal)
-        return suspect.fresh and not suspect.questioned and unexplained > CLOSE_FIT
-
     def _question(self, index: int) -> None:
         """Try other depths and other shapes for one void, and keep the best."""
         evidence, suspect = self._evidence, self.suspects[index]
@@ -134,28 +172,33 @@ class Pursuit:
         target = (self.residual + suspect.signal)[rows]
         size = math.sqrt(void.length * void.width) if void.kind != "groove" else self._wall
         holes = starts.ranked(evidence, starts.holes(void.centre, size, self._wall), target, rows)
-        elsewhere = [hole for _, hole in holes if not self._is_alike(hole, void)]
         like = replace(holes[0][1], length=size, width=size)
         slots = starts.ranked(evidence, starts.slots(like, self._wall), target, rows)
-        others = starts.patches(like) + starts.grooves(void, self._surface)
-        broad = starts.ranked(evidence, others, target, rows)
+        guesses = [void, slots[0][1]]
+        if void.kind != "hole" or self._share(suspect) > POOR_FIT:
+            others = starts.patches(like) + starts.grooves(void, self._surface)
+            guesses += [hole for _, hole in holes if not self._is_alike(hole, void)][:1]
+            guesses += [starts.ranked(evidence, others, target, rows)[0][1]]
 
-        # A few steps from each start, and the rest from the most promising.
-        guesses = [void, *elsewhere[:1], slots[0][1], broad[0][1]]
-        fits = [fit(evidence, [guess], target, rows, steps=3) for guess in guesses]
-        best = min(fits, key=lambda each: each.misfit + _price(each.voids[0]))
-        simple = min(fits[:2], key=lambda each: each.misfit + _price(each.voids[0]))
-        finals = [fit(evidence, each.voids, target, rows) for each in {best: 0, simple: 0}]
+        # A few steps from each start, and the rest from the best hole and the best other shape.
+        fits = [fit(evidence, [guess], target, rows, steps=2, rough=True) for guess in guesses]
+        leaders = {
+            each.voids[0].kind == "hole": each
+            for each in sorted(fits, key=lambda each: -each.misfit)
+        }
+        finals = [fit(evidence, each.voids, target, rows, steps=5) for each in leaders.values()]
         scale = max(min(each.misfit for each in finals) / (2 * target.size), 1)
         best = min(finals, key=lambda each: each.misfit + scale * _price(each.voids[0]))
         winner = named(best.voids[0])
         rivals = tuple(
             each.voids[0]
-            for each in fits + finals
+            for each in finals
             if each.misfit + _price(each.voids[0]) < best.misfit + _price(winner) + AS_GOOD
         )
         suspects = list(self.suspects)
-        suspects[index] = Suspect(winner, evidence.signal(winner), questioned=True, rivals=rivals)
+        suspects[index] = Suspect(
+            winner, evidence.signal(winner), questioned_at=evidence.excess, rivals=rivals
+        )
         self._adopt(self._refitted(suspects, self._group(suspects, index)))
 
     def _is_alike(self, first: Void, second: Void) -> bool:
@@ -208,7 +251,9 @@ class Pursuit:
             opened = replace(void, start=depths[0], end=depths[1])
             held = [START] * (opened.start == 0) + [END] * (opened.end == self._wall)
             rows = self._evidence.strongest(suspect.signal)
-            opened = fit(self._evidence, [opened], self._target([suspect], rows), rows, held=[held])
+            opened = fit(
+                self._evidence, [opened], (self.residual + suspect.signal)[rows], rows, held=[held]
+            )
             suspects = list(self.suspects)
             found = named(opened.voids[0])
             suspects[index] = replace(
@@ -234,7 +279,8 @@ class Pursuit:
         evidence, members = self._evidence, [suspects[index] for index in group]
         rows = np.unique(np.concatenate([evidence.strongest(each.signal) for each in members]))
         voids = [member.void for member in members]
-        found = fit(evidence, voids, self._target(members, rows, suspects), rows)
+        target = self._left([each for each in suspects if each not in members])
+        found = fit(evidence, voids, target[rows], rows)
         suspects = list(suspects)
         for index, void, spread in zip(group, map(named, found.voids), found.spreads, strict=True):
             signal = evidence.signal(void)
@@ -242,13 +288,6 @@ class Pursuit:
                 suspects[index], void=void, signal=signal, spread=spread, fresh=True
             )
         return suspects
-
-    def _target(
-        self, members: list[Suspect], rows: Indices, suspects: list[Suspect] | None = None
-    ) -> Phasors:
-        """What the members' rough signals should sum to, allowing for how rough they are."""
-        rough = sum(self._evidence.response(member.void, rows, "rough") for member in members)
-        return self._left(suspects or self.suspects)[rows] + rough
 
     def _left(self, suspects: list[Suspect]) -> Phasors:
         return self._evidence.readings - sum(suspect.signal for suspect in suspects)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecimg.arrays import Indices, Phasors
+from ecimg.finding.outline import polygon
 from ecimg.forward import Void
 from ecimg.sizing.evidence import Evidence
 from ecimg.surface import Surface
@@ -40,6 +41,27 @@ def patches(like: Void) -> list[Void]:
     return [
         replace(like, kind="patch", length=1.3 * size, width=0.7 * size, direction=math.pi * i / 4)
         for i in range(4)
+    ]
+
+
+def spanning(first: Void, second: Void, surface: Surface) -> list[Void]:
+    """A slot and a patch that reach over two voids."""
+    metres, turn = surface.v.metres(), surface.v.shortest
+    corners = np.vstack([polygon(void, surface) for void in (first, second)])
+    corners[:, 1] = turn(corners[:, 1] - first.centre[1]) * metres
+    points = corners @ (1, 1j)
+    apart = (
+        second.centre[0] - first.centre[0] + 1j * metres * turn(second.centre[1] - first.centre[1])
+    )
+    direction = float(np.angle(apart))
+    local = points * np.exp(-1j * direction)
+    low, high = (complex(end(local.real), end(local.imag)) for end in (np.min, np.max))
+    middle, size = (low + high) / 2 * np.exp(1j * direction), high - low
+    centre = float(middle.real), first.centre[1] + float(middle.imag) / metres
+    depths = (first.start + second.start) / 2, (first.end + second.end) / 2
+    return [
+        Void("slot", centre, size.real, surface.thickness / 5, *depths, direction),
+        Void("patch", centre, size.real, 0.8 * size.imag, *depths, direction),
     ]
 
 

@@ -18,8 +18,6 @@ import numpy as np
 from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, legendre
 from ecimg_forward.wall import Wall
 
-# The solutions take this many more degrees than the current, for their boundary layers.
-EXTRA_DEGREES = 5
 # An admittance, per metre, that stands for H = 0.
 CLAMPED = 1e12
 
@@ -50,7 +48,8 @@ def _element(degree: int, points: int) -> tuple[Array, Array]:
 
 def kernel(wall: Wall, omegas: Array, start: float, end: float, degrees: int, k: Array) -> Kernel:
     """The kernel between two depths. σ0 is the conductivity of the wall's first layer."""
-    sigma, order = wall.metals[0].conductivity, degrees + EXTRA_DEGREES
+    # The solutions take twice the current's degrees, for their boundary layers.
+    sigma, order = wall.metals[0].conductivity, 2 * degrees
     pieces = list(wall.between(start, end))
     size, thickness = len(pieces) * order + 1, end - start
     # Indexed by the power of s that weights them: 0, 1 and −1.

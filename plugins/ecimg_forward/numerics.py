@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -28,7 +29,8 @@ def gauss_between(low: float, high: float, count: int) -> tuple[Array, Array]:
 
 def legendre(x: Array, count: int) -> Array:
     """[point, degree]: Legendre polynomials, scaled to a mean square of 1 on [−1, 1]."""
-    return np.polynomial.legendre.legvander(x, count - 1) * np.sqrt(2 * np.arange(count) + 1)
+    degrees = np.arange(count)
+    return scipy.special.eval_legendre(degrees, x[:, None]) * np.sqrt(2 * degrees + 1)
 
 
 def half_steps(period: float, highest: float) -> Array:

@@ -16,11 +16,8 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from ecimg_forward.numerics import Array, gauss, gauss_between, legendre
 
-# The kernel is a polynomial in (K − K0)/(K + K0) through this many nodes, to about 1e-5.
-KERNEL_NODES = 20
-_NODES = chebpts1(KERNEL_NODES)
-_TO_NODES = np.linalg.inv(chebvander(_NODES, KERNEL_NODES - 1))
-# K0 times the half-length: the middle, on a log scale, of the waves that matter.
+# The kernel is taken as a polynomial in (K − K0)/(K + K0) through a few nodes. This is K0 times the
+# half-length: the middle, on a log scale, of the waves that matter.
 PIVOT = 4.0
 
 
@@ -58,13 +55,18 @@ class Rule:
     """[function, point, (along, across, depth)], by family and then by copy."""
 
 
-def _wavenumbers(pivot: float) -> Array:
-    return pivot * (1 + _NODES) / (1 - _NODES)
+def _wavenumbers(pivot: float, nodes: int) -> Array:
+    return pivot * (1 + chebpts1(nodes)) / (1 - chebpts1(nodes))
 
 
-def _spread(k: Array, pivot: float) -> Array:
+def _spread(k: Array, pivot: float, nodes: int) -> Array:
     """[*k, node]: the weights that interpolate the kernel at k."""
-    return chebvander((k - pivot) / (k + pivot), KERNEL_NODES - 1) @ _TO_NODES
+    return chebvander((k - pivot) / (k + pivot), nodes - 1) @ _to_nodes(nodes)
+
+
+@cache
+def _to_nodes(nodes: int) -> Array:
+    return np.linalg.inv(chebvander(chebpts1(nodes), nodes - 1))
 
 
 @cache
@@ -96,10 +98,10 @@ def _zernike_terms(m: int, degree: int) -> tuple[list[tuple[int, int]], list[int
 
 
 @cache
-def disc_basis(harmonics: int, degree: int) -> Basis:
+def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
     """Zernike polynomials, whose transforms are J(n+1)(K)/K. There is a family for each harmonic."""
     k, weights, bessel = _waves(degree + 1, spherical=False)
-    measure = _spread(k, PIVOT) * (weights / k)[:, None]
+    measure = _spread(k, PIVOT, nodes) * (weights / k)[:, None]
 
     def products(first: Array, second: Array) -> Array:
         return np.einsum("kl,ka,kb->lab", measure, first, second)
@@ -117,7 +119,7 @@ def disc_basis(harmonics: int, degree: int) -> Basis:
             families.append(Family(tt, ll, lz, zz, copies=2))
         else:  # Radial currents, and circling ones.
             families += [Family(0 * tt, ll, lz, zz), Family(tt, 0 * ll, lz[..., :0], zz[:, :0, :0])]
-    return Basis(tuple(families), _wavenumbers(PIVOT))
+    return Basis(tuple(families), _wavenumbers(PIVOT, nodes))
 
 
 @lru_cache(64)
@@ -178,7 +180,7 @@ def _squares(count: int) -> tuple[Array, Array]:
 
 
 @lru_cache(32)
-def rectangle_basis(aspect: float, counts: tuple[int, int]) -> Basis:
+def rectangle_basis(aspect: float, counts: tuple[int, int], nodes: int) -> Basis:
     """Products of Legendre polynomials, on a rectangle whose width is `aspect` times its length.
 
     An infinite aspect is a band that closes on itself, and is the same all the way round.
@@ -194,8 +196,8 @@ def rectangle_basis(aspect: float, counts: tuple[int, int]) -> Basis:
     factors = np.stack([cos * cos, sin * sin, cos * sin, cos, sin, np.ones_like(k)], axis=1)
     # [kx, factor, p, q, ky] @ [kx, ky, node], and then the sum over kx.
     inner = (factors[:, :, None, None] * across.transpose(1, 2, 0)).reshape(kx.size, -1, ky.size)
-    sums = along.reshape(kx.size, -1).T @ (inner @ _spread(k, pivot)).reshape(kx.size, -1)
-    sums = sums.reshape(counts[0], counts[0], 6, counts[1], counts[1], KERNEL_NODES)
+    sums = along.reshape(kx.size, -1).T @ (inner @ _spread(k, pivot, nodes)).reshape(kx.size, -1)
+    sums = sums.reshape(counts[0], counts[0], 6, counts[1], counts[1], nodes)
 
     # Which factor the L (or Z) parts of two components make, and which their T parts make.
     parallel = np.array([[0, 2, 3], [2, 1, 4], [3, 4, 5]])
@@ -211,7 +213,7 @@ def rectangle_basis(aspect: float, counts: tuple[int, int]) -> Basis:
         tt = sums[m[:n, None], m[:n], crossing[pair], p[:n, None], p[:n]].transpose(2, 0, 1)
         tt = tt * signs[:n, :n] * crossing_sign[pair]
         families.append(Family(tt, both[:, :n, :n], both[:, :n, n:], both[:, n:, n:]))
-    return Basis(tuple(families), _wavenumbers(pivot))
+    return Basis(tuple(families), _wavenumbers(pivot, nodes))
 
 
 @lru_cache(64)

@@ -37,13 +37,15 @@ class _Effort:
     """Polynomials through a wall that is thin beside the skin depth."""
     density: float
     """Quadrature points per lift-off of the sensors."""
+    wavenumbers: int
+    """Values of K at which the wall's kernel is computed."""
 
 
 EFFORTS = {
-    "rough": _Effort(lateral=2, depth=2, density=0.6),
-    "standard": _Effort(lateral=4, depth=3, density=1.0),
-    "fine": _Effort(lateral=8, depth=6, density=1.6),
-    "linear": _Effort(lateral=8, depth=0, density=1.6),
+    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9),
+    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14),
+    "fine": _Effort(lateral=8, depth=6, density=1.6, wavenumbers=24),
+    "linear": _Effort(lateral=8, depth=0, density=1.6, wavenumbers=24),
 }
 
 
@@ -214,10 +216,10 @@ class Scatterer:
         """The depth projection, and for each family its copies and its LU factors by frequency."""
         counts = self._counts(outline)
         if outline.shape == "disc":
-            basis = outlines.disc_basis(*counts)
+            basis = outlines.disc_basis(*counts, outline.effort.wavenumbers)
         else:
             aspect = math.inf if outline.shape == "band" else outline.width / outline.length
-            basis = outlines.rectangle_basis(aspect, counts)
+            basis = outlines.rectangle_basis(aspect, counts, outline.effort.wavenumbers)
         degrees = outline.effort.depth + self._extra_degrees
         k = basis.wavenumbers / (outline.length / 2)
         wall = kernel(self._probe.wall, self._probe.omegas, start, end, degrees, k)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -32,9 +33,14 @@ class Metal:
 
     def interpolation(self, depths: Array) -> Array:
         """[depth, node]: the weights that give a field at any depths in this layer."""
-        nodes, weights = gauss(self.nodes)
         local = (2 * depths - self.top - self.bottom) / (self.bottom - self.top)
-        return legendre(local, self.nodes) @ (legendre(nodes, self.nodes).T * weights)
+        return legendre(local, self.nodes) @ _to_coefficients(self.nodes)
+
+
+@cache
+def _to_coefficients(count: int) -> Array:
+    nodes, weights = gauss(count)
+    return legendre(nodes, count).T * weights
 
 
 @dataclass(frozen=True)
