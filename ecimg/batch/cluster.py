@@ -1,0 +1,98 @@
+"""Runs the tubes on Dask. This is the only module that needs it."""
+
+import logging
+import secrets
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from dask.system import CPU_COUNT
+from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+
+from ecimg.batch.row import Row
+from ecimg.batch.tube import Settings, process
+from ecimg.errors import InputError
+
+# Dask waits as long again for a scheduler that has gone before it gives up.
+CONNECT_S = 10
+LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int | None, tubes: int) -> Iterator[Client]:
+    """A client of `scheduler`, or else of a cluster on this computer that ends with the block."""
+    # The table reports every fault. Dask would add pages of tracebacks.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        if scheduler is not None:
+            yield stack.enter_context(_joined(scheduler))
+            return
+        cluster = LocalCluster(
+            n_workers=min(workers or CPU_COUNT, tubes),
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=None,
+            # Its status pages are served even with no dashboard.
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
+            silence_logs=logging.CRITICAL,
+        )
+        yield stack.enter_context(Client(stack.enter_context(cluster)))
+
+
+def _joined(scheduler: str) -> Client:
+    try:
+        client = Client(scheduler, timeout=CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
+            "`dask scheduler` printed, or leave out --scheduler to use this computer."
+        ) from None
+    threads = client.nthreads().values()
+    if not threads:
+        logging.getLogger("ecimg").warning(f"{scheduler} has no workers yet. Waiting for one.")
+    elif max(threads) > 1:
+        logging.getLogger("ecimg").warning(
+            "A worker maps one tube at a time, however many threads it has. "
+            "To use every core, start it with `--nworkers CORES --nthreads 1`."
+        )
+    return client
+
+
+def each_tube(
+    client: Client, scans: dict[str, Path], settings: Settings
+) -> Iterator[tuple[Row, bool]]:
+    """What `process` gives for each scan, as it finishes."""
+
+    def submit(names: list[str]) -> dict[Future, str]:
+        paths = [scans[name] for name in names]
+        # A key of its own, or a scheduler that outlives a batch could answer from memory.
+        key = f"tube-{secrets.token_hex(8)}"
+        futures = client.map(process, names, paths, settings=settings, key=key, pure=False)
+        return dict(zip(futures, names, strict=True))
+
+    suspects = []
+    names = submit(list(scans))
+    for future in as_completed(names):
+        name = names.pop(future)
+        if future.status == "error" and isinstance(future.exception(), KilledWorker):
+            suspects.append(name)
+        else:
+            yield _outcome(future, name)
+    # Dask also blames the tubes that were waiting at a worker when it died. Try each alone.
+    for name in suspects:
+        yield _outcome(*submit([name]).popitem())
+
+
+def _outcome(future: Future, name: str) -> tuple[Row, bool]:
+    try:
+        return future.result()
+    except KilledWorker:
+        reason = "Every worker that took it died. A plugin may crash, or memory may run out."
+    except CancelledError:
+        reason = "The scheduler was lost, or cancelled it. Run the same command again."
+    except Exception as error:
+        reason = f"{error!r}. `ecimg replay` on this scan shows more."
+    return Row(tube=name, verdict="failed", reason=reason), False

@@ -1,0 +1,68 @@
+"""A whole batch: from the scans to the table."""
+
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from ecimg.batch.cluster import connected, each_tube
+from ecimg.batch.folder import claimed
+from ecimg.batch.row import Row, ranked
+from ecimg.batch.summary import write_summary
+from ecimg.batch.tube import Settings
+from ecimg.present.wording import printable
+
+# Writing the table of 10,000 tubes takes about a second.
+REWRITE_EVERY_S = 30
+NOT_REACHED = "The batch has not reached it. If that has stopped, run the same command again."
+
+
+def run_batch(
+    scans: dict[str, Path],
+    settings: Settings,
+    length_mm: float | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> tuple[list[Row], int]:
+    """Map the scans and write the table. Gives its rows, and how many maps were already there."""
+    rows = {name: Row(tube=name, verdict="failed", reason=NOT_REACHED) for name in scans}
+
+    def publish() -> list[Row]:
+        table = ranked(rows.values(), length_mm)
+        write_summary(table, settings.folder, settings.reject_percent, length_mm)
+        return table
+
+    skipped = 0
+    with claimed(settings.folder), connected(scheduler, workers, len(scans)) as client:
+        # At once, so that not even a kill leaves an earlier run's verdicts standing.
+        publish()
+        due = time.monotonic() + REWRITE_EVERY_S
+        try:
+            for row, was_there in _shown(each_tube(client, scans, settings), len(scans)):
+                rows[row.tube] = row
+                skipped += was_there
+                if time.monotonic() > due:
+                    publish()
+                    due = time.monotonic() + REWRITE_EVERY_S
+        finally:
+            table = publish()
+    return table, skipped
+
+
+def _shown(outcomes: Iterator[tuple[Row, bool]], total: int) -> Iterator[tuple[Row, bool]]:
+    """A bar on a terminal, or else a line for each tube. A failure is shown at once on both."""
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        for done, (row, skipped) in enumerate(bar.track(outcomes, total, description="Mapping"), 1):
+            yield row, skipped
+            # Not the verdict, which may yet change with the lengths of the other scans.
+            state = "already mapped" if skipped else "mapped"
+            state = f"failed: {row.reason}" if row.verdict == "failed" else state
+            if row.verdict == "failed" or not console.is_terminal:
+                print(printable(f"{done} of {total}: {row.tube} {state}"), file=sys.stderr)

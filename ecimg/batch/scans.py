@@ -1,0 +1,59 @@
+"""Which scans a batch holds, and the name of each one's tube."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from ecimg.errors import InputError
+from ecimg.files.text import read_text
+
+SCAN_ENDINGS = (".csv", ".csv.gz", ".ecrec")
+# Profiles, calibrations and defect lists, which are expected beside scans.
+COMPANION_ENDINGS = (".toml", ".json")
+MOST_NAMED = 5
+
+
+def find_scans(given: list[Path], listing: Path | None, out: Path) -> dict[str, Path]:
+    """The absolute path of each tube's scan. One that does not exist stays in, to be reported."""
+    if listing is not None:
+        lines = map(str.strip, read_text(listing).splitlines())
+        given = [*given, *(listing.parent / line for line in lines if line[:1] not in ("", "#"))]
+    tubes: dict[str, Path] = {}
+    for source in given:
+        for scan in _in_folder(source, out) if source.is_dir() else [source]:
+            # Some file systems would give two names that differ only in case one map.
+            first = tubes.setdefault(_tube_name(scan).casefold(), scan)
+            if first.resolve() != scan.resolve():
+                raise InputError(
+                    f"{first} and {scan} would both be the tube {_tube_name(scan)}. "
+                    "Rename one, or run them as two batches."
+                )
+    if not tubes:
+        raise InputError("There are no scans to map. Give a folder, files, or --list FILE.")
+    return {_tube_name(scan): scan.absolute() for scan in tubes.values()}
+
+
+def _tube_name(scan: Path) -> str:
+    ending = next((end for end in SCAN_ENDINGS if scan.name.lower().endswith(end)), "")
+    return scan.name[: len(scan.name) - len(ending)] or scan.name
+
+
+def _in_folder(folder: Path, out: Path) -> Iterator[Path]:
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    scans = {entry for entry in entries if entry.name.lower().endswith(SCAN_ENDINGS)}
+    if not scans:
+        raise InputError(f"{folder} holds no scans: files that end in {', '.join(SCAN_ENDINGS)}.")
+    others = [
+        entry.name
+        for entry in entries
+        if entry not in scans
+        and not entry.name.lower().endswith(COMPANION_ENDINGS)
+        and entry.resolve() != out.resolve()
+    ]
+    if others:
+        more = f" and {len(others) - MOST_NAMED:,} more" if len(others) > MOST_NAMED else ""
+        logging.getLogger("ecimg").warning(
+            f"Left out of the batch, in {folder}: {', '.join(others[:MOST_NAMED])}{more}. "
+            "If they are scans, or folders of scans, name them on the command line."
+        )
+    yield from sorted(scans)
