@@ -23,6 +23,7 @@ _KNOWN: Mapping[str, units.Units] = {
     "sensor": units.NONE,
     "phase": units.ANGLE,
 }
+_ANY_UNIT = {unit for known in [*_KNOWN.values(), units.TIME] for unit in known}
 # A title may mention a column or two; a header that lacks one or two must still be found.
 _FEWEST_KNOWN = 3
 _NOTE = re.compile(r'[\s"]*#\s*(profile|nulled)\s*[:=]\s*(.*?)[\s",;]*', re.IGNORECASE)
@@ -47,6 +48,9 @@ class Header:
     names: tuple[str, ...]
     notes: Mapping[str, str]
     """What the comments `# profile: NAME` and `# nulled: no` say."""
+    first_row: int
+    read_ahead: str
+    """The start of the rows, which was read to see whether it held units."""
 
     def find(self, quantity: str, known: units.Units) -> Column | None:
         """The column that holds a quantity, if there is one."""
@@ -103,7 +107,7 @@ class Header:
 
 
 def read_header(file: TextIO, path: Path) -> Header:
-    """Read up to and including the header line."""
+    """Read up to and including the names of the columns, and their units."""
     notes = {}
     empty = True
     for number in range(1, MOST_LINES_ABOVE_HEADER + 2):
@@ -116,7 +120,11 @@ def read_header(file: TextIO, path: Path) -> Header:
         if note := _NOTE.fullmatch(line):
             notes[note[1].lower()] = note[2]
         elif layout := _as_header(line):
-            return Header(path, number, *layout, notes)
+            delimiter, names = layout
+            following = file.readline(LONGEST_LINE)
+            if united := _with_units(names, split(following, delimiter)):
+                return Header(path, number, delimiter, united, notes, number + 2, "")
+            return Header(path, number, delimiter, names, notes, number + 1, following)
     if empty:
         raise InputError(f"{path} is empty.")
     raise InputError(
@@ -152,6 +160,17 @@ def _as_header(line: str) -> tuple[str, tuple[str, ...]] | None:
         if known >= _FEWEST_KNOWN and (delimiter != SPACES or known > max(3, len(names) / 2)):
             return delimiter, names
     return None
+
+
+def _with_units(names: tuple[str, ...], cells: list[str]) -> tuple[str, ...] | None:
+    """The names with their units, if the row under them holds units, as lab software writes."""
+    given = [unit if (unit := units.squashed(cell)) in _ANY_UNIT else "" for cell in cells]
+    if not any(given) or any(map(str.isdigit, "".join(cells))):
+        return None
+    return tuple(
+        name if units.squashed(name).endswith(unit) else f"{name} ({unit})"
+        for name, unit in zip(names, given + [""] * len(names), strict=False)
+    )
 
 
 def _scale(name: str, quantity: str, known: units.Units) -> float | None:

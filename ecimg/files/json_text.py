@@ -10,7 +10,7 @@ from ecimg.files.text import read_text
 from ecimg.files.units import squashed
 
 _STRING = r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)'
-_COMMENT = re.compile(_STRING + r"|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)|\xa0", re.DOTALL)
+_COMMENT = re.compile(_STRING + r"|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
 _TITLE = re.compile(r'\A(?:[^\n{\["]*\n)+(?=[ \t]*[{\[])')
 

@@ -22,9 +22,10 @@ from ecimg.limits import LONGEST_LINE
 _BLOCK = 400_000
 # A quoted note may run over several lines; past this many, the quote is taken for an inch sign.
 _MOST_QUOTED_LINES = 100
-_COMMENT_MARKS = ("#", "%", "//")
+# A spreadsheet's #N/A or #DIV/0! is a fault, not a comment.
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)")
 # How many of the rows before the last one show how its last number should look.
-_ROWS_COMPARED = 30
+_ROWS_COMPARED = 200
 # A number that has lost its exponent is at least this many times its neighbours.
 _LOST_EXPONENT = 1e4
 
@@ -44,6 +45,7 @@ class Table:
         self, file: TextIO, header: Header, columns: Mapping[str, Column], notation: Notation
     ) -> None:
         self._file, self._header, self._columns, self._notation = file, header, columns, notation
+        self._ahead = header.read_ahead
         used = {column.index for column in columns.values()}
         self._fewest_cells = max(used) + 1
         # Unused columns are parsed too, as one character, so that numpy counts each row's cells.
@@ -53,7 +55,7 @@ class Table:
 
     def blocks(self) -> Iterator[Block]:
         """Yield every row. The first fault raises InputError."""
-        first = self._header.line + 1
+        first = self._header.first_row
         before: list[str] = []
         while text := self._read():
             lines = text.removesuffix("\n").split("\n")
@@ -64,14 +66,16 @@ class Table:
                 self._learn_notation(text, lines)
             before = (before + lines[-_ROWS_COMPARED:])[-_ROWS_COMPARED:]
             if not text.endswith("\n") and self._is_cut_off(before):
-                raise self._fault(first + len(lines) - 1, "the file is cut off inside this row")
+                cause = "the file looks cut off in this row. If it is whole, add a last line end"
+                raise self._fault(first + len(lines) - 1, cause)
             block = self._parse_tidy(text, lines, first) or self._parse_cells(lines, first)
             if len(block.lines):
                 yield block
             first += len(lines)
 
     def _read(self) -> str:
-        text = self._file.read(_BLOCK) + self._file.readline(LONGEST_LINE + 1)
+        text = self._ahead + self._file.read(_BLOCK) + self._file.readline(LONGEST_LINE + 1)
+        self._ahead = ""
         quotes = text.count('"')
         for _ in range(_MOST_QUOTED_LINES):
             if quotes % 2 == 0 or not text.endswith("\n"):
@@ -130,13 +134,13 @@ class Table:
         if delimiter == SPACES:
             lines = [line.strip().replace("\t", " ") for line in lines]
         # Blanked before parsing, since a comment may hold an odd quote.
-        kept = ("" if line.lstrip().startswith(_COMMENT_MARKS) else line for line in lines)
+        kept = ("" if _COMMENT.match(line) else line for line in lines)
         reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
         start = 0
         try:
             for cells in reader:
                 number, start = first + start, reader.line_num
-                if not "".join(cells).strip() or cells[0].startswith(_COMMENT_MARKS):
+                if not "".join(cells).strip() or _COMMENT.match(cells[0]):
                     continue
                 if tuple(cell.strip("\ufeff \t") for cell in cells) != names:
                     yield number, cells
@@ -166,7 +170,7 @@ class Table:
     def _is_cut_off(self, lines: list[str]) -> bool:
         """Whether the last number of a file that lacks its last line end looks unfinished."""
         rows = [split(line, self._header.delimiter) for line in lines]
-        if len(rows[-1]) != self._fewest_cells or lines[-1].lstrip().startswith(_COMMENT_MARKS):
+        if len(rows[-1]) != self._fewest_cells or _COMMENT.match(lines[-1]):
             return False
         *others, last = (row[-1].strip() for row in rows if len(row) == self._fewest_cells)
         if not "".join(rows[-1]).strip():
@@ -181,7 +185,10 @@ class Table:
             return bool(re.fullmatch(r"[+-]?[\d.,]*([eE][+-]?)?", last))
         endings = {_ending(cell) for cell, other in zip(others, sizes, strict=True) if other}
         shorter = len(endings) == 1 and len(_ending(last)) < len(min(endings))
-        return (shorter and size > 0) or size > _LOST_EXPONENT * max(sizes, default=0) > 0
+        # A true 0 is often written short.
+        return (shorter and (size > 0 or all(sizes))) or size > _LOST_EXPONENT * max(
+            sizes, default=0
+        ) > 0
 
     def _fault(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._header.path} line {line}: {cause}{'.' * (cause[-1] != '?')}")

@@ -4,11 +4,12 @@ import codecs
 import gzip
 import io
 import logging
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, TextIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from ecimg.errors import InputError
 from ecimg.limits import MOST_GZIP_RATIO, MOST_TEXT_CHARACTERS
@@ -38,7 +39,8 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 # Numbers are ASCII in every code page, so a wrong guess can spoil only names and comments.
-codecs.register_error("ecimg-windows-1252", _as_windows_1252)
+_LEGACY = "ecimg-windows-1252"
+codecs.register_error(_LEGACY, _as_windows_1252)
 
 
 class _Unpacked(io.RawIOBase):
@@ -65,7 +67,7 @@ class _Unpacked(io.RawIOBase):
 
 
 @contextmanager
-def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+def open_text(path: Path, encoding: str | None = None) -> Iterator[io.TextIOWrapper]:
     """Stream a file as text with line ends as \\n. A byte-order mark overrules `encoding`."""
     try:
         file = path.open("rb")
@@ -75,7 +77,7 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
         packed = file.peek(2).startswith(b"\x1f\x8b")
         contents = io.BufferedReader(_Unpacked(file, path)) if packed else file
         found = _encoding_of(contents.peek(512)[:512], path, encoding)
-        errors = "ecimg-windows-1252" if found.startswith("utf-8") and not encoding else "strict"
+        errors = _LEGACY if found.startswith("utf-8") and not encoding else "strict"
         try:
             text = io.TextIOWrapper(contents, found, errors)
         except LookupError:
@@ -92,17 +94,19 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
 def read_text(path: Path) -> str:
     """The whole of a small text file, with line ends as \\n."""
     with open_text(path) as file:
+        if file.errors != "strict":
+            file.reconfigure(errors="surrogateescape")
         text = file.read(MOST_TEXT_CHARACTERS + 1)
     if len(text) > MOST_TEXT_CHARACTERS:
         raise InputError(f"{path} is longer than {MOST_TEXT_CHARACTERS:,} characters, the limit.")
-    if "\ufffd" in text:
+    if re.search("[\udc80-\udcff]", text):
+        text = text.encode(errors="surrogateescape").decode(errors=_LEGACY)
         logging.getLogger("ecimg").warning(
-            "%s is neither UTF-8 nor Windows-1252, so names in it may be garbled. "
-            "Save it as UTF-8.",
-            path,
+            f"{path} is not UTF-8, and is read as Windows-1252. Its numbers are safe, but if names "
+            "look garbled, save it as UTF-8."
         )
-    # Some editors add a second mark, and DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    # Some editors add a second mark, DOS tools a last Ctrl-Z, and web pages no-break spaces.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
 
 
 def _encoding_of(head: bytes, path: Path, given: str | None) -> str:

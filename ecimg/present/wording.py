@@ -61,8 +61,9 @@ def doubt(indication: Indication) -> str:
     """Why the size is not to be trusted, or else the indication's note, which may be empty."""
     if is_trusted(indication):
         return indication.note
-    lead = "Not sized" if indication.kind == "unsized" else "Size not reliable"
-    return f"{lead}. {indication.note or 'The figures are only an estimate.'}"
+    if indication.kind == "unsized":
+        return indication.note or "Not sized: the figures are only an estimate."
+    return f"Size not reliable. {indication.note}".strip()
 
 
 def findings(report: Report) -> str:
@@ -94,17 +95,6 @@ def limits(report: Report) -> dict[str, list[str]]:
 def probe(report: Report) -> str:
     """The profile's name and description."""
     return ": ".join(filter(None, [report["profile"]["name"], report["profile"]["description"]]))
-
-
-def calibration(report: Report) -> str:
-    """When the gains were found, and from what."""
-    used = (report["options"].get("signals") or {}).get("calibration")
-    if not used:
-        return "None: every channel is taken to have its nominal gain and phase."
-    return (
-        f"Made on {used['made']} from {', '.join(used['scans'])}, "
-        f"with {used['unexplained_percent']:.1f}% of the signal unexplained."
-    )
 
 
 def reading_unit(report: Report, largest: float) -> tuple[float, str]:

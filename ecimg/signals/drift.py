@@ -26,13 +26,13 @@ class Drift:
         self._p = float(covariance[0, 0]), float(covariance[1, 1]), float(covariance[0, 1])
         # The part of those that is due to the noise alone.
         self._from_noise = self._p
-        self._trusted_slope, self._speed = slope, 0.0
+        self._trusted_level, self._trusted_slope, self._speed = level, slope, 0.0
         self._memory, self._agility = _LEAST_MEMORY, 1.0
         self._bias: Phasors = np.zeros_like(level)
 
     def at(self, clock: float) -> Phasors:
         """The level that is expected at a time."""
-        return self.level + (clock - self.clock) * self._trusted_slope
+        return self._trusted_level + (clock - self.clock) * self._trusted_slope
 
     def variance(self, clock: float) -> float:
         """Of `at(clock)`, if the drift is as smooth as it has been."""
@@ -72,14 +72,17 @@ class Drift:
         self._agility = min(max(self._agility * (_QUICKEN if lagging else _SETTLE), 1), _MOST_AGILE)
         self.weigh_slope(noise)
 
-    def weigh_slope(self, noise: Reals) -> float:
+    def weigh_slope(self, noise: Reals) -> None:
         """Coast on only the share of the slope that stands out from its error (James and Stein)."""
         power = _mean_power(self._slope, noise)
         share = max(1 - self._from_noise[1] / power, 0.0) if power else 0.0
         self._trusted_slope = share * self._slope
+        # The line turns about the frames that it was fitted to, which lie this far back. The
+        # filter's own level must not turn with it, or later frames could not correct the slope.
+        behind = self._from_noise[2] / self._from_noise[1]
+        self._trusted_level = self.level - behind * (1 - share) * self._slope
         # By what stands out twice over, since the highest of many is kept.
         self._speed = max(self._speed, math.sqrt(max(2 * share - 1, 0) * power))
-        return share
 
     def _pass_noise(self, t: float, to_level: float, to_slope: float, variance: float) -> None:
         """Joseph's form of the update, for the given gains and no walk."""

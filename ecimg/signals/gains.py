@@ -25,6 +25,8 @@ from ecimg.signals.median import median_of
 _SAME_PLACE = 0.00025
 # In metres: the doubt of a stated place, the most it may be moved, and the step of derivatives.
 _PLACE_DOUBT, _FARTHEST_MOVE, _NUDGE = 0.001, 0.003, 0.00002
+# In metres. However sure the fit, one finite-element frame leaves its place 0.03 to 0.09 mm off.
+_LEAST_PLACE_DOUBT = 0.00005
 # Before it is measured, a channel's gain is taken to be its frequency's usual one to this share.
 _GAIN_DOUBT = 0.2
 # The model's error in a weak channel, as a share of the strongest reading at that frequency.
@@ -98,6 +100,7 @@ def fit_gains(scans: Sequence[KnownScan], profile: Profile, noise: Reals) -> Fit
     )
     expected = problem.expected(found.x)
     gains, errors, dead = problem.gains(expected)
+    errors = np.hypot(errors, problem.errors_from_places(found.x, found.jac))
     unexplained, noise_share = problem.unexplained(gains * expected, dead)
     if noise_share > _MOST_NOISE:
         raise InputError("The scans hold little but noise. Calibrate on a larger defect.")
@@ -184,6 +187,17 @@ class _Problem:
             here = self.residual(moves)
             columns.append((self.residual(moves + nudge) - here) / step)
         return np.array(columns).T
+
+    def errors_from_places(self, moves: Reals, jacobian: Reals) -> Reals:
+        """What the doubt that is left in the places adds to each gain's relative error."""
+        variances, directions = np.linalg.eigh(np.linalg.inv(jacobian.T @ jacobian))
+        variances += (_LEAST_PLACE_DOUBT / _PLACE_DOUBT) ** 2
+        gains = self.gains(self.expected(moves))[0]
+        shifted = [
+            self.gains(self.expected(moves + shift))[0]
+            for shift in (directions * np.sqrt(variances)).T
+        ]
+        return np.linalg.norm(np.array(shifted) / gains - 1, axis=0)
 
     def unexplained(self, explained: Phasors, dead: Mask) -> tuple[float, float]:
         """The share of the readings that is left, and the share that noise alone would leave."""

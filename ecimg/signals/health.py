@@ -16,7 +16,7 @@ _ZEROS, _REPEATS = 8, 24
 # The other sensors show that there is noise if each moves by this share of the profile's.
 _ALIVE = 0.25
 # A total field that falls from above the first of these many times the noise to under the second.
-_STRONG, _GONE = 50.0, 4.0
+_STRONG, _GONE = 100.0, 10.0
 
 _CAUSES = {
     "dead": "is dead",

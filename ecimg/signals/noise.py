@@ -25,8 +25,8 @@ _WHITE = 0.5, 1.15
 _FLAT = 2.0
 # With one frequency, the only sign of noise is that a frame says little of the next.
 _FEWEST_FRAMES_ALONE, _MOST_MEMORY = 16, 0.25
-# The figure in use changes only by this factor or more, since each change costs the imager work.
-_STEP = 1.25
+# The figure in use changes only by these factors, since each change costs the imager work.
+_STEP, _ALLOWANCE_STEP = 1.25, 1.6
 # A sensor this many times noisier than the rest would cause more false calls than it finds defects.
 _NOISY_SENSOR = 4.0
 # The noise is worth a warning at this many times the profile's, and suggests a unit at the second.
@@ -42,7 +42,7 @@ def frames_needed(frequencies: int, sensors: int) -> int:
 def noise_in(readings: Phasors) -> tuple[Reals, bool] | None:
     """The noise [frequency] of `readings[frame, frequency, sensor]`, or None if signal hides it.
 
-    The flag is true if the readings are mostly noise. If not, the figure is a lower bound.
+    The flag is true if the readings are mostly noise. If not, the quietest frequency sets it.
     """
     frequencies = readings.shape[1]
     if frequencies == 1 and not _forgetful(readings):
@@ -69,7 +69,8 @@ def noise_in(readings: Phasors) -> tuple[Reals, bool] | None:
         return np.sqrt(unexplained.reshape(2, -1).mean(axis=0)), True
     weakest = np.sqrt(np.linalg.eigvalsh(covariance)[:3].clip(0))
     if frequencies > 1 and weakest[-1] < _FLAT * weakest[0]:
-        return np.full(frequencies, math.sqrt(np.mean(weakest**2))), False
+        # The weakest directions of a sample lie about halfway to the low end of that range.
+        return np.full(frequencies, math.sqrt(np.mean(weakest**2)) / (1 - width / 2)), False
     return None
 
 
@@ -105,8 +106,8 @@ class NoiseWatch:
             self.update()
 
     def allow_for(self, variance: float) -> None:
-        """Count an error of the null as noise, in steps of two. `variance` is over the noise's."""
-        allowance = 2.0 ** round(math.log2(1 + variance) / 2)
+        """Count an error of the null as noise, in steps. `variance` is over the noise's."""
+        allowance = _ALLOWANCE_STEP ** round(math.log(1 + variance, _ALLOWANCE_STEP) / 2)
         if allowance != self._allowance:
             self._allowance = allowance
             self._publish()

@@ -26,4 +26,7 @@ def read_reference(path: Path, profile: Profile) -> Reference:
     for index, frame in enumerate(frames):
         readings[index, :, list(frame.saturated)] = np.nan
     median = np.ma.masked_invalid(median_of(readings))
+    # A sensor that was dead then has no null, even if it works now.
+    if (live := readings.any(axis=(0, 1))).mean() > 0.5:
+        median[:, ~live] = np.ma.masked
     return Reference(path.name, len(frames), tuple(map(tuple, median.tolist())))

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -19,10 +21,15 @@ class _Gap:
     voxels: int
 
 
+Runs = list[tuple[range, list[range]]]
+"""Each run of u over which coverage is the same, with its uninspected spans of v."""
+
+
 def coverage(stored: StoredMap) -> dict[str, Any]:
-    """The map's extent, the share of it that was inspected, and each gap in it."""
-    surface, extent = stored.surface, stored.extent
-    gaps = _gaps(stored)
+    """The extent of the scan, the share of it that was inspected, and each gap in it."""
+    surface, runs = stored.surface, list(_uninspected(stored))
+    extent = _scanned(stored, runs)
+    gaps = _gaps(_cropped(runs, extent))
     total = len(extent.u) * len(extent.v)
     inspected = total - sum(gap.voxels for gap in gaps)
     voxel_mm2 = float(np.prod([axis.step * axis.metres() * 1e3 for axis in surface.axes]))
@@ -46,11 +53,39 @@ def bounds(region: Region, surface: Surface) -> dict[str, Any]:
     }
 
 
-def _gaps(stored: StoredMap) -> list[_Gap]:
+def _scanned(stored: StoredMap, runs: Runs) -> Region:
+    """The rectangle round what was inspected and where the probe went.
+
+    The rim of the probe's view, which it sees too faintly to inspect, is no gap in the scan.
+    """
+    whole, boxes = stored.extent, []
+    for u, spans in runs:
+        start = spans[0].stop if spans and spans[0].start == whole.v.start else whole.v.start
+        stop = spans[-1].start if spans and spans[-1].stop == whole.v.stop else whole.v.stop
+        boxes.append(Region(u, range(start, stop)))
+    if stored.record["frames"]:
+        path = [whole.u, whole.v]
+        for k, axis in enumerate(stored.surface.travel):
+            places = np.concatenate(list(stored.frame_chunks(axis.key))) / (axis.step * axis.scale)
+            path[k] = range(round(places.min()), round(places.max()) + 1)
+        boxes.append(Region(*path) & whole)
+    boxes = [box for box in boxes if box]
+    return reduce(or_, boxes) if boxes else whole
+
+
+def _cropped(runs: Runs, box: Region) -> Runs:
+    return [
+        (inside.u, [part.v for v in spans if (part := Region(u, v) & box)])
+        for u, spans in runs
+        if (inside := Region(u, box.v) & box)
+    ]
+
+
+def _gaps(runs: Runs) -> list[_Gap]:
     """Sweep along u, joining each uninspected span of v to those that it touches just before."""
     gaps: set[_Gap] = set()
     before: list[tuple[range, _Gap]] = []
-    for u, spans in _uninspected(stored):
+    for u, spans in runs:
         now: list[tuple[range, _Gap]] = []
         for v in spans:
             gap = _Gap(Region(u, v), len(u) * len(v))
@@ -69,7 +104,6 @@ def _gaps(stored: StoredMap) -> list[_Gap]:
 
 
 def _uninspected(stored: StoredMap) -> Iterator[tuple[range, list[range]]]:
-    """Each run of u over which coverage is the same, with its uninspected spans of v."""
     voxels, extent = stored.voxels["coverage"], stored.extent
     width = voxels.array.chunk[-1]
     for start in range(0, len(extent.u), width):

@@ -18,12 +18,16 @@ NEAR_MM = 14.0
 
 
 class TraceQuery(BaseModel):
-    """The cursor (u, v), and the window along u. No `sensor` means the strongest at the cursor."""
+    """The cursor (u, v), and the window along u.
+
+    No `sensor` means the strongest within `reach` mm of the cursor.
+    """
 
     u: Place
     v: Place
     u0: Place
     u1: Place
+    reach: Annotated[float, Field(gt=0)] = NEAR_MM
     frequency: Annotated[int, Field(ge=0)] = 0
     sensor: Annotated[int, Field(ge=0)] | None = None
 
@@ -42,8 +46,10 @@ def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
     places = np.stack([_column(stored, axis.key) for axis in stored.surface.travel], axis=-1)
     distance = np.linalg.norm(places - (query.u, query.v)[: places.shape[1]], axis=-1)
     near = distance <= max(NEAR_MM, distance.min())
-    sensor = _strongest(stored, frequency, near) if query.sensor is None else query.sensor
-    sensor = min(sensor, sensors - 1)
+    if query.sensor is None:
+        sensor = _strongest(stored, frequency, near | (distance <= query.reach))
+    else:
+        sensor = min(query.sensor, sensors - 1)
 
     if frames == 1:
         readings = _column(stored, "readings")[0, frequency]

@@ -84,7 +84,7 @@ def finish(process):
 
 
 @pytest.mark.parametrize(
-    ("name", "profile"), [("pipe-depths", "bobbin-10"), ("plate-single", "plate-8x8")]
+    ("name", "profile"), [("pipe-single", "bobbin-10"), ("plate-single", "plate-8x8")]
 )
 def test_a_live_scan_gives_what_its_file_and_its_recording_give(
     cli, scans, tmp_path, name, profile

@@ -14,7 +14,7 @@ import ecimg
 from ecimg import InputError, Region
 from ecimg.store.reader import StoredMap
 from ecimg.store.writer import MapWriter
-from tools.map_rig import drawn_pipe, hole
+from tools.map_rig import VIEW, drawn_pipe, hole, pipe_writer
 
 GOLDEN = Path(__file__).with_name("map-format-1.zip")
 
@@ -91,6 +91,19 @@ def test_gaps_are_the_connected_pieces_of_what_was_not_seen(tmp_path_factory, se
     coverage = ecimg.open_map(path).report()["coverage"]
     assert sorted(tuple(gap.values()) for gap in coverage["gaps"]) == sorted(expected)
     assert 0 <= 100 * seen.mean() - coverage["inspected_percent"] < 0.01
+
+
+@pytest.mark.parametrize(("blind_from", "gaps"), [(99, []), (24, [[30, 40.5]])])
+def test_faint_rim_of_the_view_is_no_gap_but_a_blind_end_of_the_pull_is(tmp_path, blind_from, gaps):
+    seen = np.zeros(VIEW.shape, bool)
+    seen[:, 4:-4] = True
+    with pipe_writer(tmp_path / "map") as writer:
+        for z_mm in range(0, 41, 4):
+            writer.add_frame(ecimg.Frame((z_mm / 1000, 0), np.zeros((4, 10), complex)))
+            writer.cover(VIEW.shifted(2 * z_mm, 0), seen & (z_mm < blind_from))
+    coverage = ecimg.open_map(tmp_path / "map").report()["coverage"]
+    assert coverage["extent"]["z_mm"] == [-10, 40.5 if gaps else 50]
+    assert [gap["z_mm"] for gap in coverage["gaps"]] == gaps
 
 
 @pytest.mark.parametrize("block", [(1, 1), (7, 5), (300, 120)])

@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import ecimg
 from ecimg.files.scan import write_scan
 from ecimg.present.html import write_report
+from ecimg.present.raster import STOPS
 from ecimg.viewer import serving
 from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running, wait_for
 from tools.map_rig import drawn_pipe, drill, hole, pipe_writer, pull
@@ -26,8 +27,6 @@ FLAGS = [
 MARKUP = '<img src=x onerror="console.error(1)">'
 # Where a plot's inside begins and ends on its canvas.
 LEFT, RIGHT, TOP, BOTTOM = 62, 20, 6, 36
-# The colour of a void in the image: bare in the C-scan, and under the sized shape in the section.
-VOID = {"cscan": [218, 82, 156], "section": [243, 165, 97]}
 HOLDS_COLOUR = """([id, colour]) => {
     const canvas = document.getElementById(id);
     const copy = new OffscreenCanvas(canvas.width || 1, canvas.height).getContext("2d");
@@ -72,7 +71,7 @@ def click(page, canvas, across, down):
 
 
 def await_void(page, canvas, shown=True):
-    wait_for(lambda: page.evaluate(HOLDS_COLOUR, [canvas, VOID[canvas]]) == shown)
+    wait_for(lambda: page.evaluate(HOLDS_COLOUR, [canvas, STOPS[-1]]) == shown)
 
 
 def test_indication_appears_during_a_live_scan_and_its_report_opens_offline(browser, cli, tmp_path):

@@ -29,7 +29,6 @@ export function inner(canvas, margin = MARGIN) {
 
 /** Turn the server's cells into a bitmap that is clear where nothing was inspected. */
 export function bitmap({ cells, columns, rows, box }, palette) {
-  if (!cells) return null;
   const levels = atob(cells);
   const pixels = new ImageData(columns, rows);
   for (let k = 0; k < levels.length; k++) {

@@ -134,9 +134,7 @@ export function drawSection(canvas, scene) {
     const ends = [-chosen.length_mm / 2, chosen.length_mm / 2];
     const { from_interval_mm: start, to_interval_mm: end } = chosen;
     if (start && end) plot.box([ends, [start[0], end[1]]], CHOSEN, 1, [3, 3]);
-    const sized = [ends, [chosen.from_mm, chosen.to_mm]];
-    if (chosen.trusted) plot.fill(`${OUTLINE}b0`, sized);
-    plot.box(sized, OUTLINE, 2);
+    plot.box([ends, [chosen.from_mm, chosen.to_mm]], OUTLINE, 2.5);
   });
   return { plot, toScale: height === wall * scale };
 }

@@ -50,16 +50,20 @@ function feed(route, use) {
     busy = true;
     while (sent !== wish) {
       sent = wish;
-      const answer = await ask(route, JSON.parse(sent)[0]);
+      const [asked] = JSON.parse(sent);
+      const answer = await ask(route, asked);
       if (answer.problem) showProblem(answer.problem);
-      use(answer);
+      use(answer, asked);
       draw();
     }
     busy = false;
   };
 }
 
-const picture = (name, route) => feed(route, (answer) => (scene.pictures[name] = bitmap(answer, scene.map.palette)));
+const picture = (name, route) =>
+  feed(route, (answer, asked) => {
+    scene.pictures[name] = answer.cells ? { ...bitmap(answer, scene.map.palette), asked } : null;
+  });
 const feeds = {
   scan: picture("scan", "scan"),
   overview: picture("overview", "scan"),
@@ -82,7 +86,9 @@ function update() {
     feeds.scan(cells([along, map.axes[1].wraps ? map.extent[1] : across], $("cscan")));
     if (!$("overview-box").hidden) feeds.overview({ ...cells(map.extent, $("overview")), rows: 12 });
     feeds.section({ ...cutOf(scene), field });
-    feeds.trace({ u, v, u0: along[0], u1: along[1], sensor, frequency });
+    // At the probe there is mostly noise, whose strongest sensor changes all the time.
+    const reach = scene.placed || scene.chosen ? null : along[1] - along[0];
+    feeds.trace({ u, v, u0: along[0], u1: along[1], reach, sensor, frequency });
   }
   draw();
 }
@@ -117,10 +123,14 @@ function draw() {
   showTable(scene, (k) => choose(scene.map.indications[k]));
   Object.assign($("follow"), { hidden: map.state !== "running", ariaPressed: scene.following });
   if (!map.extent) {
+    for (const id in plots) plots[id] = null;
     for (const canvas of document.querySelectorAll("canvas")) canvas.width = 0;
     return;
   }
   const { box, squeeze } = currentWindow();
+  // A fast probe outruns the picture. Move on when the next one is here, so that nothing flashes.
+  const asked = scene.pictures.scan?.asked;
+  if (scene.following && asked && map.state === "running") box[0] = [asked.u0, asked.u1];
   const section = drawSection($("section"), scene);
   plots.cscan = drawScan($("cscan"), scene, box);
   plots.overview = $("overview-box").hidden ? null : drawOverview($("overview"), scene, box);
@@ -217,15 +227,15 @@ $("cscan").onwheel = (event) => {
   zoomBy(Math.exp(-clamp(event.deltaY, [-200, 200]) / 400), plots.cscan.value(event));
 };
 
-function zoomBy(factor, about = scene.cursor) {
-  if (!scene.map?.extent) return;
+/** Zoom so that the place `about` stays where it is on the screen. */
+function zoomBy(factor, about) {
   const { zoom } = scene.view;
   const next = clamp(zoom * factor, [Math.min(...fits(scene.map, $("cscan"))), CLOSEST_PX_PER_MM]);
   look(currentWindow().box.map((span, k) => about[k] + ((middle(span) - about[k]) * zoom) / next), next);
 }
 
-$("zoom-in").onclick = () => zoomBy(2);
-$("zoom-out").onclick = () => zoomBy(0.5);
+$("zoom-in").onclick = () => scene.view && look(scene.cursor, scene.view.zoom * 2);
+$("zoom-out").onclick = () => scene.view && look(scene.cursor, scene.view.zoom / 2);
 $("whole").onclick = () => scene.map?.extent && look(scene.map.extent.map(middle), 0);
 $("follow").onclick = () => change({ following: !scene.following, placed: scene.following });
 $("field").onchange = ({ target }) => change({ field: target.value });
@@ -237,7 +247,7 @@ new ResizeObserver(() => requestAnimationFrame(update)).observe(document.querySe
 function receive(map) {
   if (map.run !== scene.map?.run) {
     Object.assign(scene, { following: true, placed: false, chosen: null, layer: null, field: "logit" });
-    Object.assign(scene, { sensor: null, frequency: 0, pictures: {}, trace: null });
+    Object.assign(scene, { view: null, sensor: null, frequency: 0, pictures: {}, trace: null });
   }
   if (scene.chosen) {
     // Numbers shift as indications come, and a refit moves one a little: go by place.
