@@ -60,7 +60,7 @@ def authors_options(algorithm: str, point: Point) -> dict[str, Any]:
         case "convex" | "convex-cvxpy":
             return {"rounds": 5, "beta0": 100.0, "slack": 1.5}
         case "mean-field":
-            return {"a": 0.35, "b": 0.5, "schedule": "parallel"}
+            return {"a": 0.35, "b": 0.5, "schedule": "parallel", "start": 0.5, "step": 1.0}
         case "message-passing":
             return {"a": 0.4, "b": 0.4, "beta0": 1e5, "schedule": "parallel"}
     return {}

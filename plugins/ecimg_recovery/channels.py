@@ -91,6 +91,16 @@ class Channels:
         kept = 1 - chance / max(spread @ spread, chance) if chance else 1.0
         return np.maximum(np.exp(logs.mean() + kept * spread), self.floor)
 
+    def share_of_ones(self) -> float:
+        """The ρ at which E‖y‖² = ρ(1 − ρ) Σ‖φ‖² + ρ² ‖Σφ‖² + the known noise."""
+        count, weight = len(self.columns), 1 / self.power
+        apart = (self.energy @ weight).sum() / self.readings
+        together = self.per_channel(self.columns.sum(axis=0, dtype=float) ** 2) @ weight
+        signal = (self.power - self.floor) @ weight
+        root = np.sqrt(max(apart**2 + 4 * (together - apart) * signal, 0))
+        share = 2 * signal / (apart + root) if apart else 0.0
+        return float(np.clip(share, 0.25 / count, 1 - 0.25 / count))
+
     def only(self, unknowns: NDArray[np.intp]) -> Self:
         """The problem in which all other unknowns are 0."""
         return replace(self, columns=self.columns[unknowns], energy=self.energy[unknowns])

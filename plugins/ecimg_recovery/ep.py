@@ -1,8 +1,8 @@
 """`ep`: expectation propagation, with the convex solution and a sampler where it gets stuck."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import betaln, expit, logit
@@ -11,11 +11,8 @@ import ecimg
 from ecimg_recovery.channels import Channels, Reals
 from ecimg_recovery.convex import convex
 from ecimg_recovery.options import Count, Positive, Share, Step, Whole
-from ecimg_recovery.propagation import Marginals, propagate, share_of_ones
+from ecimg_recovery.propagation import Marginals, propagate
 from ecimg_recovery.shortlist import affordable, shortlist
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 # Near the recovery threshold wrong answers save up to about 15 nats, and right ones 30 or more.
 CONVINCING_NATS = 25.0
@@ -69,7 +66,7 @@ def ep(
     return ecimg.Recovery(probability, found.iterations, converged, whole.noise(found.variance))
 
 
-def _restarted(stuck: Marginals, run: "Callable[[Reals], Marginals]", x: Reals) -> Marginals:
+def _restarted(stuck: Marginals, run: Callable[[Reals], Marginals], x: Reals) -> Marginals:
     found = run(np.round(x))
     return replace(found, iterations=stuck.iterations + found.iterations)
 
@@ -77,7 +74,7 @@ def _restarted(stuck: Marginals, run: "Callable[[Reals], Marginals]", x: Reals) 
 def _sampled(
     channels: Channels,
     stuck: Marginals,
-    run: "Callable[[Reals], Marginals]",
+    run: Callable[[Reals], Marginals],
     sparsity: float | None,
     sweeps: int,
     seed: int,
@@ -86,7 +83,7 @@ def _sampled(
 
     x = np.round(stuck.probability)
     variance = channels.pooled(channels.misfit(x))
-    sampler = Sampler(channels, variance, sparsity or share_of_ones(channels), seed)
+    sampler = Sampler(channels, variance, sparsity or channels.share_of_ones(), seed)
     total = np.zeros_like(x)
     for done in range(0, sweeps, SWEEPS_PER_LOOK):
         total += sampler.run(x, min(SWEEPS_PER_LOOK, sweeps - done))

@@ -1,6 +1,7 @@
 """Message passing: Algorithm 3 of Li and Lin, arXiv:2412.01055."""
 
 import numpy as np
+from scipy.special import logit
 
 import ecimg
 from ecimg_recovery.channels import Channels
@@ -11,7 +12,7 @@ from ecimg_recovery.sweeps import Beliefs, Schedule
 def message_passing(
     problem: ecimg.Problem,
     *,
-    a: Positive = 0.4,
+    a: Positive | None = None,
     b: Positive = 0.4,
     beta0: Positive | None = None,
     schedule: Schedule = "sequential",
@@ -23,13 +24,14 @@ def message_passing(
 ) -> ecimg.Recovery:
     """Project the posterior onto independent probabilities, then update the noise, in rounds.
 
-    The prior's message to each unknown is the logit ln(a/b). `beta0` is the first round's 1/noise²
-    in the readings' units; by default, that of the known noise or of almost none. A round makes up
-    to `sweeps` sweeps from where the last ended, each `step` of the way to the update.
+    The prior's message to each unknown is the logit ln(a/b); by default `a` follows from the share
+    of ones that ‖y‖ suggests. `beta0` is the first round's 1/noise² in the readings' units; by
+    default, that of the known noise or of almost none. A round makes up to `sweeps` sweeps from
+    where the last ended, each `step` of the way to the update.
     """
     channels = Channels.of(problem)
     beliefs = Beliefs(channels, start, schedule, step)
-    prior = np.full_like(beliefs.x, np.log(a / b))
+    prior = np.full_like(beliefs.x, np.log(a / b) if a else logit(channels.share_of_ones()))
     variance = channels.floor if beta0 is None else 1 / (beta0 * channels.unit**2)
     done, converged = 0, False
     for index in range(rounds):

@@ -41,7 +41,7 @@ def propagate(
 
     The noise is learnt by EM, and so is the prior share of ones unless `sparsity` gives it.
     """
-    share = first_share = sparsity or share_of_ones(channels)
+    share = first_share = sparsity or channels.share_of_ones()
     if start is None:
         m = np.full(len(channels.columns), share)
         variance = np.maximum(FIRST_NOISE * channels.power, channels.floor)
@@ -68,16 +68,6 @@ def propagate(
     variance = np.minimum(variance, channels.misfit(p) + doubt)
     average = np.mean(history[1 + len(history) // 5 :], axis=0)
     return Marginals(p, average, variance, len(history) - 1, bool(converged))
-
-
-def share_of_ones(channels: Channels) -> float:
-    """The ρ at which E‖y‖² = ρ(1 − ρ) Σ‖φ‖² + ρ² ‖Σφ‖² + the known noise."""
-    count, weight = len(channels.columns), 1 / channels.power
-    apart = (channels.energy @ weight).sum() / channels.readings
-    together = channels.per_channel(channels.columns.sum(axis=0, dtype=float) ** 2) @ weight
-    signal = (channels.power - channels.floor) @ weight
-    share = 2 * signal / (apart + np.sqrt(max(apart**2 + 4 * (together - apart) * signal, 0)))
-    return float(np.clip(share, 0.5 / count, 1 - 0.5 / count))
 
 
 def _spread(probability: Reals) -> Reals:

@@ -13,13 +13,16 @@ from ecimg_recovery.shortlist import Estimate, in_rounds
 # The first noise variance, as a share of the readings' power. From a higher one, the noise takes
 # up signal that it never gives back.
 FIRST_NOISE = 1e-4
+# MacKay's update of the variances is several times faster than EM's, but from a flat start it drops
+# unknowns that are needed. So EM makes the first steps.
+EM_STEPS = 25
 
 
 def sbl(
     problem: ecimg.Problem,
     *,
     iterations: Count = 200,
-    tolerance: Positive = 1e-2,
+    tolerance: Positive = 3e-3,
     prune: Positive = 1e-4,
     candidates: Count | None = None,
 ) -> ecimg.Recovery:
@@ -34,7 +37,6 @@ def sbl(
 
 
 def _learn(channels: Channels, iterations: int, tolerance: float, prune: float) -> Estimate:
-    """MacKay's fixed-point update of the variances, and an EM step for the noise."""
     x = np.zeros(len(channels.columns))
     active = np.flatnonzero(channels.energy.any(axis=1))
     d = np.ones(len(active))
@@ -46,7 +48,10 @@ def _learn(channels: Channels, iterations: int, tolerance: float, prune: float) 
         before, x = x, np.zeros_like(x)
         x[active] = d * found.q
         variance = channels.pooled(found.misfit + variance * found.fitted)
-        d = d * found.q**2 / np.maximum(found.s, np.finfo(float).tiny)
+        if done < EM_STEPS:
+            d = x[active] ** 2 + d * found.kept
+        else:
+            d = d * found.q**2 / np.maximum(found.s, np.finfo(float).tiny)
         x[active[d <= prune]] = 0
         active, d = active[d > prune], d[d > prune]
         if done and np.abs(x - before).max() < tolerance:

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 import ecimg
 from ecimg_recovery.channels import Channels, Reals
 
-# By default one factorisation takes up to this many multiplications, about a tenth of a second,
-WORK = 1e9
+# By default one factorisation takes up to this many multiplications, some 30 ms,
+WORK = 3e8
 # and up to this many unknowns, at which their Gram matrix takes 16 MB.
 MOST_UNKNOWNS = 2000
-# Rounds of trying other unknowns. On the reference scans the fit has settled by then.
-ROUNDS = 6
+# Rounds of trying other unknowns. Each costs a whole solve, and later ones change little.
+ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
