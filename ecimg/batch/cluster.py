@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from ecimg.batch.row import Row
-from ecimg.batch.tube import Settings, process
+from ecimg.batch.tube import Outcome, Settings, process
 from ecimg.errors import InputError
 
 # Dask waits as long again for a scheduler that has gone before it gives up.
@@ -61,12 +61,10 @@ def _joined(scheduler: str) -> Client:
     return client
 
 
-def each_tube(
-    client: Client, scans: dict[str, Path], settings: Settings
-) -> Iterator[tuple[Row, bool]]:
+def each_tube(client: Client, scans: dict[str, Path], settings: Settings) -> Iterator[Outcome]:
     """What `process` gives for each scan, as it finishes."""
 
-    def submit(names: list[str]) -> dict[Future, str]:
+    def submit(names: list[str]) -> dict[Future[Outcome], str]:
         paths = [scans[name] for name in names]
         # A key of its own, or a scheduler that outlives a batch could answer from memory.
         key = f"tube-{secrets.token_hex(8)}"
@@ -86,7 +84,7 @@ def each_tube(
         yield _outcome(*submit([name]).popitem())
 
 
-def _outcome(future: Future, name: str) -> tuple[Row, bool]:
+def _outcome(future: Future[Outcome], name: str) -> Outcome:
     try:
         return future.result()
     except KilledWorker:

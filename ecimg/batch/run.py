@@ -12,7 +12,7 @@ from ecimg.batch.cluster import connected, each_tube
 from ecimg.batch.folder import claimed
 from ecimg.batch.row import Row, ranked
 from ecimg.batch.summary import write_summary
-from ecimg.batch.tube import Settings
+from ecimg.batch.tube import Outcome, Settings
 from ecimg.present.wording import printable
 
 # Writing the table of 10,000 tubes takes about a second.
@@ -52,7 +52,7 @@ def run_batch(
     return table, skipped
 
 
-def _shown(outcomes: Iterator[tuple[Row, bool]], total: int) -> Iterator[tuple[Row, bool]]:
+def _shown(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]:
     """A bar on a terminal, or else a line for each tube. A failure is shown at once on both."""
     console = Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

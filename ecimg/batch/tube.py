@@ -23,6 +23,9 @@ from ecimg.session import recorded_signals, replay_file
 from ecimg.store.inspection import Inspection
 from ecimg.store.layout import read_root
 
+Outcome = tuple[Row, bool]
+"""A tube's row, and whether its map was already there."""
+
 # A run collects the warnings of its whole process, so two at once would take each other's.
 _ONE_AT_A_TIME = threading.Lock()
 # The last profile, by its text. Its model keeps tables that the next tube would load again.
@@ -43,8 +46,8 @@ class Settings:
     overwrite: bool
 
 
-def process(name: str, scan: Path, settings: Settings) -> tuple[Row, bool]:
-    """The tube's row, and whether its map was already there. A fault gives a failed row."""
+def process(name: str, scan: Path, settings: Settings) -> Outcome:
+    """Map a scan unless that is done, and judge the map. A fault gives a failed row."""
     files = TubeFiles(settings.folder, name)
     # Thousands of tubes would bury the progress. The map keeps its warnings.
     with _ONE_AT_A_TIME, redirect_stderr(io.StringIO()):
