@@ -16,6 +16,8 @@ from ecimg.problem import Algorithm, Problem, Recovery
 from ecimg.registry import Registry, blame
 
 KIND = "recovery algorithm"
+# Readings further from 1 than this factor have squares near the limits of double precision.
+WIDEST_SCALE = 1e100
 _OPTION_RULES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 
 
@@ -51,6 +53,8 @@ def recover(
     probability = np.zeros(len(seen))
     if not y.any():
         return Recovery(probability, iterations=0, noise=np.zeros(channels), residual=0.0)
+    if not 1 / WIDEST_SCALE <= (peak := float(np.abs(y).max())) <= WIDEST_SCALE:
+        raise InputError(f"The largest reading is {peak:g}. Scale phi and y alike, nearer to 1.")
     columns = phi if seen.all() else phi[:, :, seen]
     found = solve(Problem(_read_only(columns), _read_only(y), level, model_error))
     probability[seen] = found.probability

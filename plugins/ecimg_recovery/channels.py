@@ -84,12 +84,13 @@ class Channels:
         """Noise variances [L], drawn together as far as chance explains their differences.
 
         This is James-Stein shrinkage: the log of a variance from M readings has variance 2/M.
+        Each counts in units of its floor, so that differences that are known are kept.
         """
-        logs = np.log(np.maximum(variance, self.floor))
+        logs = np.log(np.maximum(variance / self.floor, 1))
         spread = logs - logs.mean()
         chance = 2 / self.readings * (len(logs) - 1)
         kept = 1 - chance / max(spread @ spread, chance) if chance else 1.0
-        return np.maximum(np.exp(logs.mean() + kept * spread), self.floor)
+        return self.floor * np.exp(logs.mean() + kept * spread)
 
     def share_of_ones(self) -> float:
         """The ρ at which E‖y‖² = ρ(1 − ρ) Σ‖φ‖² + ρ² ‖Σφ‖² + the known noise."""
@@ -99,7 +100,9 @@ class Channels:
         signal = (self.power - self.floor) @ weight
         root = np.sqrt(max(apart**2 + 4 * (together - apart) * signal, 0))
         share = 2 * signal / (apart + root) if apart else 0.0
-        return float(np.clip(share, 0.25 / count, 1 - 0.25 / count))
+        # ‖y‖² is uncertain by √(2/R). A prior that chance took nearer to 1 would overrule y.
+        most = max(1 - np.sqrt(2 / len(self.y)), 0.5)
+        return float(np.clip(share, 0.25 / count, most))
 
     def only(self, unknowns: NDArray[np.intp]) -> Self:
         """The problem in which all other unknowns are 0."""

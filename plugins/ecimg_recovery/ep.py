@@ -96,7 +96,9 @@ def _sampled(
 def _convincing(channels: Channels, probability: Reals) -> bool:
     """Whether the likeliest x saves more nats in describing y than it takes to name its ones."""
     x = np.round(probability)
-    blind = np.minimum(channels.power, channels.misfit(np.full_like(x, x.mean())))
+    # What is explained without placing the ones. An x of all ones must not be its own yardstick.
+    even = np.full_like(x, 0 if x.all() else x.mean())
+    blind = np.minimum(channels.power, channels.misfit(even))
     saved = channels.readings / 2 * np.log(blind / channels.misfit(x)).sum()
     return bool(saved + betaln(1 + x.sum(), 1 + len(x) - x.sum()) > CONVINCING_NATS)
 

@@ -35,13 +35,11 @@ def message_passing(
     variance = channels.floor if beta0 is None else 1 / (beta0 * channels.unit**2)
     done, converged = 0, False
     for index in range(rounds):
-        before = done
-        for _ in range(sweeps):
-            done += 1
-            if beliefs.sweep(prior, variance) < tolerance:
-                break
-        variance = beliefs.noise_variance()
+        made, settled = 0, False
+        while made < sweeps and not settled:
+            made, settled = made + 1, beliefs.sweep(prior, variance) < tolerance
+        done, variance = done + made, beliefs.noise_variance()
         # The new noise moved nothing.
-        if converged := index > 0 and done == before + 1:
+        if converged := index > 0 and settled and made == 1:
             break
     return ecimg.Recovery(beliefs.x, done, converged, channels.noise(variance))

@@ -54,6 +54,7 @@ def _learn(channels: Channels, iterations: int, tolerance: float, prune: float) 
             d = d * found.q**2 / np.maximum(found.s, np.finfo(float).tiny)
         x[active[d <= prune]] = 0
         active, d = active[d > prune], d[d > prune]
-        if done and np.abs(x - before).max() < tolerance:
+        # Relative, because among many unknowns x starts small, and so do its steps.
+        if done and np.abs(x - before).max() < tolerance * np.abs(x).max():
             return Estimate(x, variance, done + 1, True)
     return Estimate(x, variance, iterations, False)
