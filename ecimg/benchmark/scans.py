@@ -2,9 +2,12 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from ecimg.algorithms import bind
 from ecimg.benchmark.score import Score, score
@@ -13,6 +16,7 @@ from ecimg.errors import InputError, PluginError
 from ecimg.files.defects import profile_named_in, read_defects
 from ecimg.files.scan import profile_for
 from ecimg.loop import Options
+from ecimg.problem import Problem
 from ecimg.registry import Registry
 from ecimg.session import recorded_signals, replay_file
 
@@ -74,6 +78,7 @@ def _checked_profile(scan: Path, given: str | None) -> str | None:
 def _scored(run: Run) -> Scored:
     profile = profile_for(run.scan, run.profile)
     options = replace(run.options, signals=recorded_signals(run.scan) or run.options.signals)
+    _load_kernels(run.options)
     with TemporaryDirectory(prefix="ecimg-benchmark-") as folder:
         began = time.process_time()
         try:
@@ -83,3 +88,12 @@ def _scored(run: Run) -> Scored:
         seconds = time.process_time() - began
         voids = read_defects(run.scan.with_suffix(".json"), profile)
         return Scored(run, score(inspection, voids), seconds)
+
+
+def _load_kernels(options: Options) -> None:
+    """Solve a small problem, so that a process's first run is not charged for its imports."""
+    phi = np.eye(2, dtype=np.float32)[None]
+    with suppress(PluginError, InputError):
+        bind(options.algorithm, options.algorithm_options)(
+            Problem(phi, np.eye(1, 2), np.full(1, 0.1))
+        )

@@ -18,6 +18,9 @@ from ecimg.benchmark.workers import each_result
 from ecimg.errors import InputError, PluginError
 from ecimg.files.output import new_file
 
+# Of results.csv, which `--resume` reads back.
+FORMAT = "1"
+
 Record = TypeVar("Record", "Point", "Job", "Outcome")
 
 
@@ -124,7 +127,7 @@ def _write(path: Path, outcomes: Mapping[Job, Outcome]) -> None:
     for job in sorted(outcomes, key=astuple):
         row = asdict(job)
         paper = {"paper_iou": paper_iou(job.algorithm, job.point)}
-        rows.append(row.pop("point") | row | paper | asdict(outcomes[job]))
+        rows.append(row.pop("point") | row | paper | asdict(outcomes[job]) | {"format": FORMAT})
     with new_file(path, True) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
@@ -134,11 +137,18 @@ def _write(path: Path, outcomes: Mapping[Job, Outcome]) -> None:
 def _read(path: Path) -> dict[Job, Outcome]:
     try:
         with path.open(newline="", encoding="utf-8") as file:
-            return {_parsed(Job, row): _parsed(Outcome, row) for row in csv.DictReader(file)}
+            rows = list(csv.DictReader(file))
+        kept = {_parsed(Job, row): _parsed(Outcome, row) for row in rows}
+        if {row["format"] for row in rows} == {FORMAT} and all(
+            j.point in published() for j in kept
+        ):
+            return kept
     except (KeyError, TypeError, ValueError, csv.Error):
-        raise InputError(
-            f"{path} is not a benchmark's results. Choose another --out, or add --overwrite."
-        ) from None
+        pass
+    raise InputError(
+        f"{path} is not a benchmark's results in format {FORMAT}. "
+        "Choose another --out, or add --overwrite."
+    )
 
 
 def _parsed(kind: type[Record], row: Mapping[str, str]) -> Record:

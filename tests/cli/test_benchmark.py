@@ -1,0 +1,95 @@
+import csv
+import shutil
+
+import pytest
+from matplotlib.image import imread
+
+from tools.live_rig import with_plugin
+
+THEIRS = """
+import os
+import numpy as np
+import ecimg
+
+def constant(problem, *, level: float = 1.0):
+    return ecimg.Recovery(np.full(problem.phi.shape[2], level))
+
+@ecimg.hookimpl
+def ecimg_recovery_algorithms():
+    return {
+        "constant": constant,
+        "nan": lambda problem: constant(problem, level=np.nan),
+        "crash": lambda problem: os._exit(1),
+    }
+"""
+SMALL = ["benchmark", "--figure", "single-m", "--trials", 2]
+
+
+@pytest.fixture
+def env(tmp_path):
+    return with_plugin(tmp_path / "site", THEIRS)
+
+
+def column(folder, name):
+    with (folder / "results.csv").open(newline="") as file:
+        return [row[name] for row in csv.DictReader(file)]
+
+
+def test_a_third_partys_algorithms_are_scored_and_a_broken_one_is_named(cli, env, tmp_path):
+    done = cli(*SMALL, "--algorithm", "constant", "--algorithm", "nan", "--workers", 1, env=env)
+    out = tmp_path / "benchmark"
+    assert column(out, "iou") == ["0.05"] * 21 + ["0.0"] * 21
+    assert (out / "table.md").read_text() == done.stdout
+    assert "|  80 |    0.050 | 0.000 |        0.705 |" in done.stdout
+    assert imread(out / "curves.png").std() > 0
+    assert "42 of 42 done" in done.stderr
+    assert "'nan' returned NaN among its probabilities. Its 42 failed trials" in done.stderr
+
+
+def test_results_do_not_depend_on_the_number_of_workers(cli, tmp_path):
+    for workers in (1, 2):
+        cli(*SMALL, "--algorithm", "convex", "--workers", workers, "--out", workers)
+    assert column(tmp_path / "1", "iou") == column(tmp_path / "2", "iou")
+    assert len(set(column(tmp_path / "1", "iou"))) > 2
+
+
+def test_results_are_replaced_only_when_asked_and_options_reach_the_algorithm(cli, env, tmp_path):
+    (tmp_path / "benchmark").mkdir()
+    (tmp_path / "benchmark" / "results.csv").write_text("mine")
+    command = [*SMALL, "--algorithm", "constant", "--option", "level=0", "--workers", 1]
+    assert "--overwrite" in cli(*command, env=env, fails=True).stderr
+    assert (tmp_path / "benchmark" / "results.csv").read_text() == "mine"
+    cli(*command, "--overwrite", env=env)
+    assert set(column(tmp_path / "benchmark", "iou")) == {"0.0"}
+
+
+def test_a_worker_that_dies_is_reported(cli, env):
+    done = cli(*SMALL, "--algorithm", "crash", "--workers", 2, env=env, fails=True, timeout=120)
+    assert "A worker process died" in done.stderr
+
+
+def test_a_scan_is_scored_and_a_failure_keeps_its_row(cli, env, scans):
+    names = ["--algorithm", "convex", "--algorithm", "nan"]
+    done = cli(
+        "benchmark", scans / "pipe-single.csv", *names, "--no-sizing", "--workers=1", env=env
+    )
+    good, bad = ([c.strip() for c in row.split("|")[1:5]] for row in done.stdout.splitlines()[2:])
+    assert good == ["pipe-single", "convex", "0 of 1", "0"]
+    assert bad == ["pipe-single", "nan", "failed", "-"]
+    assert "'nan' returned NaN" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--figure", "nope"], "Known: single-m"),
+        (["--algorithm", "ep", "--option", "step=2"], "step='2' of 'ep'"),
+        (["--no-sizing"], "applies to scans"),
+        (["lone.csv", "--trials", 3], "applies to the random matrices"),
+        (["lone.csv", "--algorithm", "convex"], "its defects in NAME.json"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_is_written(cli, scans, tmp_path, arguments, message):
+    shutil.copy(scans / "pipe-single.csv", tmp_path / "lone.csv")
+    assert message in cli("benchmark", *arguments, fails=True).stderr
+    assert not (tmp_path / "benchmark").exists()
