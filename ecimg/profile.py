@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -84,7 +84,7 @@ def load_profile(source: str | os.PathLike[str]) -> Profile:
 def parse_profile(text: str, origin: str) -> Profile:
     """Check a profile's TOML and make its forward model."""
     try:
-        table = tomllib.loads(text)
+        table = _lower_keys(tomllib.loads(text), origin)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Write decimals with a point, and text in straight quotes."
         raise InputError(f"{origin} is not valid TOML: {error}. {hint}") from None
@@ -92,8 +92,9 @@ def parse_profile(text: str, origin: str) -> Profile:
         raise InputError(
             f"{origin} has profile format {table['format']}, and this ecimg reads format {FORMAT}."
         )
-    make = Registry().get("forward model", table["model"]) if "model" in table else None
-    section = table.pop(table["model"], {}) if make else {}
+    make, section = None, {}
+    if isinstance(name := table.get("model"), str):
+        make, section = _model_named(name, text, origin), table.pop(name.lower(), {})
     try:
         head = _Head.model_validate(table)
     except ValidationError as error:
@@ -118,6 +119,28 @@ def parse_profile(text: str, origin: str) -> Profile:
     return Profile(
         head.name, head.description, head.frequencies_hz, noise, model, head.link, text, origin
     )
+
+
+def _lower_keys(value: Any, origin: str) -> Any:
+    """Engineers write `noise_T` and `frequencies_Hz`."""
+    if isinstance(value, list):
+        return [_lower_keys(each, origin) for each in value]
+    if not isinstance(value, dict):
+        return value
+    lowered: dict[str, Any] = {}
+    for key, each in value.items():
+        if key.lower() in lowered:
+            raise InputError(f"{origin}: {key} is given twice, in different letter case. Keep one.")
+        lowered[key.lower()] = _lower_keys(each, origin)
+    return lowered
+
+
+def _model_named(name: str, text: str, origin: str) -> Callable[..., ForwardModel]:
+    registry, kind = Registry(), "forward model"
+    try:
+        return registry.get(kind, name if name in registry.offers[kind] else name.lower())
+    except InputError as error:
+        raise InputError(f"{origin} line {_line_of(('model',), text)}: {error}") from None
 
 
 def _check_size(model: ForwardModel, frequencies: int, origin: str) -> None:
@@ -152,7 +175,7 @@ def _line_of(path: tuple[str | int, ...], text: str) -> int | None:
     matches: list[re.Match[str]] = []
     for part in path:
         if isinstance(part, str):
-            key = re.compile(rf"^[^#\n]*?\b{re.escape(part)}\b[ \t]*[=\]]", re.MULTILINE)
+            key = re.compile(rf"^[^#\n]*?\b{re.escape(part)}\b[ \t]*[=\]]", re.M | re.I)
             matches = list(key.finditer(text, found or 0))
             found = matches[0].start() if matches else found
         elif part < len(matches) and "[[" in matches[0].group():

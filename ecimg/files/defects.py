@@ -1,6 +1,7 @@
 """Reads a list of defects: what to simulate, or what a calibration piece holds."""
 
 import difflib
+import json
 import math
 import os
 from pathlib import Path
@@ -120,7 +121,7 @@ class _Entry:
             except ValueError:
                 raise ValueError(f"{key} is {given[:40]!r}. Write it as in 1234.5.") from None
         if not isinstance(given, float) or not math.isfinite(given):
-            raise ValueError(f"{key} must be a number, not {str(given)[:40]}.")
+            raise ValueError(f"{key} must be a number, not {json.dumps(given)[:40]}.")
         return given
 
 

@@ -58,6 +58,9 @@ class Table:
         first = self._header.first_row
         before: list[str] = []
         while text := self._read():
+            if not text.strip("\n"):
+                first += len(text)
+                continue
             lines = text.removesuffix("\n").split("\n")
             if max(map(len, lines)) > LONGEST_LINE:
                 long = next(i for i, line in enumerate(lines) if len(line) > LONGEST_LINE)
