@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import fields
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -35,7 +36,8 @@ class StoredMap:
         try:
             self._members = document["consolidated_metadata"]["metadata"]
             grid = self.record["surface"]
-            self.surface = Surface(**grid | {"u": Axis(**grid["u"]), "v": Axis(**grid["v"])})
+            axes = {name: Axis(**_known(grid[name], Axis)) for name in "uv"}
+            self.surface = Surface(**_known(grid, Surface) | axes)
             self.extent = Region(*(range(*span) for span in self.record["extent"]))
             self.voxels = {
                 name: Voxels(self._array(name), tuple(self.record["origin"]), self.surface.v.period)
@@ -61,7 +63,13 @@ class StoredMap:
         try:
             stored = json.loads(file.read_bytes())["attributes"]
             if stored["run"] == self.record["run"]:
-                return [Indication.from_dict(record) for record in stored["indications"]]
+                return [
+                    Indication.from_dict(
+                        {axis.key: record[axis.key] for axis in self.surface.axes}
+                        | _known(record, Indication)
+                    )
+                    for record in stored["indications"]
+                ]
         except (FileNotFoundError, KeyError, TypeError, ValueError):
             pass
         # Only a run that is taking the place of another is without its list, and has no frames.
@@ -85,3 +93,8 @@ class StoredMap:
     @staticmethod
     def _damaged(file: Path) -> InputError:
         return InputError(f"{file} is missing or damaged. Replay the scan to rebuild the map.")
+
+
+def _known(record: dict[str, Any], kind: type) -> dict[str, Any]:
+    """Without the keys that a later release has added."""
+    return {field.name: record[field.name] for field in fields(kind) if field.name in record}

@@ -44,6 +44,15 @@ def test_map_of_format_1_still_opens_whole(golden):
     assert abs(readings).max() == pytest.approx(1e-6, rel=0.05)
 
 
+def test_keys_that_a_later_release_adds_are_passed_over(golden):
+    before = ecimg.open_map(golden).report()
+    for name, key in {"zarr.json": '"step"', "indications/zarr.json": '"kind"'}.items():
+        text = (golden / name).read_text()
+        assert key in text
+        (golden / name).write_text(text.replace(key, f'"later": 1, {key}'))
+    assert ecimg.open_map(golden).report() == before
+
+
 def test_newer_format_is_refused(golden):
     document = json.loads((golden / "zarr.json").read_text())
     document["attributes"]["ecimg"] = {"format": 2}
