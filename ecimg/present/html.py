@@ -55,12 +55,20 @@ def _page(inspection: Inspection, reject_percent: float) -> str:
         whole_map=drawings.whole_map(stored) if stored.extent else None,
         raster=raster,
         command=_command(report),
-        options=json.dumps(report["options"], ensure_ascii=False),
+        files=_files(report),
     )
 
 
+def _files(report: wording.Report) -> dict[str, str]:
+    """The contents of the files that `_command` names, but for the scans."""
+    files = {"profile.toml": report["profile"]["text"]}
+    if calibration := (report["options"].get("signals") or {}).get("calibration"):
+        files["calibration.json"] = json.dumps(calibration, ensure_ascii=False)
+    return files
+
+
 def _command(report: wording.Report) -> str:
-    """The replay that makes this map again, given the profile that the report prints."""
+    """The replay that makes this map again, given the files that the report prints."""
     options = report["options"]
     words = ["ecimg", "replay", report["source"].get("name") or "SCAN", "--out", "again.zarr"]
     words += ["--profile", "profile.toml"]

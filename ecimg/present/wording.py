@@ -72,7 +72,7 @@ def findings(report: Report) -> str:
         return counted(len(report["indications"]), "indication") + (
             "" if report["ended"] else " so far"
         )
-    if not report["coverage"]["inspected_percent"]:
+    if not report["coverage"]["inspected_area_mm2"]:
         return "Nothing was inspected"
     return "No indications in what was inspected" + ("" if report["ended"] else " so far")
 
@@ -83,7 +83,7 @@ def limits(report: Report) -> dict[str, list[str]]:
         "Run": [_run_state(report)],
         "Coverage": [coverage(report)],
         "Not inspected": [
-            f"{gap['area_mm2']:,.6g} mm² in {box(gap)}" for gap in report["coverage"]["gaps"]
+            f"{gap['area_mm2']:,.1f} mm² in {box(gap)}" for gap in report["coverage"]["gaps"]
         ],
         "Frames": [f"{report['frames']:,} read, {report['lost_frames']:,} lost."],
         "Sensors": list(map(_left_out, report["sensors_left_out"])) or ["None left out."],

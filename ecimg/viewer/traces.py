@@ -53,10 +53,8 @@ def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
 
     if frames == 1:
         readings = _column(stored, "readings")[0, frequency]
-        x = np.arange(sensors)
-        points = _points(
-            stored, x, readings, x[np.isfinite(readings)], np.zeros(sensors, int), x == sensor
-        )
+        x, missing = np.arange(sensors), np.isnan(readings)
+        points = _points(stored, x, readings, x[~missing], np.cumsum(missing), x == sensor)
         return points | {"along": "sensor", "sensor": sensor, "cursor": sensor}
     readings = _column(stored, "readings", frequency, sensor)
     if places.shape[1] == 1:

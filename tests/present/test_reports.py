@@ -1,10 +1,13 @@
 """The report in each of its forms."""
 
 import csv
+import html
 import io
 import json
 import os
 import re
+import shlex
+import shutil
 
 import pytest
 
@@ -84,6 +87,21 @@ def test_html_keeps_names_as_text_and_fetches_nothing(tmp_path, troubled):
     assert "&lt;img src=x" in page
     assert not re.search("<img|<script", page)
     assert {link[:5] for link in re.findall(r'href="([^"]*)', page)} == {"data:", "#indi"}
+
+
+def test_html_holds_the_command_and_files_that_make_a_calibrated_map_again(cli, scans, tmp_path):
+    calibration = scans.parent / "signals" / "calibration-format-1.json"
+    shutil.copy(scans / "pipe-single.csv", tmp_path)
+    options = ["--calibration", calibration, "--reading-unit", 0.9, "--no-sizing"]
+    cli("replay", "pipe-single.csv", "--out", "first.zarr", *options)
+    write_report(first := ecimg.open_map(tmp_path / "first.zarr"), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for name, text in re.findall(r"<h3>([\w.]+)</h3>\s*<pre[^>]*>([^<]*)", page):
+        (tmp_path / name).write_text(html.unescape(text), encoding="utf-8")
+    cli(*shlex.split(html.unescape(re.search('id="command">ecimg([^<]*)', page)[1])))
+    again = ecimg.open_map(tmp_path / "again.zarr")
+    assert again.report()["options"] == first.report()["options"]
+    assert again.dataset.equals(first.dataset)
 
 
 @pytest.mark.parametrize(

@@ -77,14 +77,17 @@ export function drawOverview(canvas, scene, box) {
 }
 
 function drawMetal(plot, map, picture) {
-  // Beyond the map's ends the hatching is paler than in a gap.
+  // Beyond the map's ends, and where the picture has yet to arrive, the hatching is paler than in a gap.
   plot.fill();
   plot.fill("#ffffffa0");
+  if (!picture) return;
   for (const turn of turns(map)) {
-    const extent = [map.extent[0], map.extent[1].map((v) => v + turn)];
-    plot.fill(undefined, extent);
+    const turned = ([us, vs]) => [us, vs.map((v) => v + turn)];
     // The last cell of a pooled picture may reach past the map's end.
-    if (picture) plot.clipped(() => plot.image(picture, turn), extent);
+    plot.clipped(() => {
+      plot.fill(undefined, turned(picture.box));
+      plot.image(picture, turn);
+    }, turned(map.extent));
   }
 }
 
@@ -103,7 +106,9 @@ function drawIndications(plot, { map, chosen, layer }, labelled) {
       const reach = [0, 1].map((k) => Math.max(0, ...outline.map((point) => Math.abs(plot.pixel(point)[k] - [x, y][k]))));
       if (reach[0] < 2 && reach[1] < 2 * RING_PX) plot.circle(centre, labelled ? RING_PX : 4, colour, 1.5);
       else plot.line([...outline, outline[0]], colour, here ? 2 : 1, here ? [] : [2, 3]);
-      const at = [x + Math.max(reach[0], RING_PX) + 1, Math.max(y - Math.min(reach[1], 30), plot.top + 16)];
+      const [aside, width] = [Math.max(reach[0], RING_PX) + 1, pen.measureText(found.label).width];
+      const left = x + aside + width > plot.left + plot.width ? x - aside - width : x + aside;
+      const at = [left, Math.max(y - Math.min(reach[1], 30), plot.top + 16)];
       const shown = labelled && y >= plot.top && y <= plot.top + plot.height;
       if (!shown || taken.some(([a, b]) => Math.abs(a - at[0]) < 22 && Math.abs(b - at[1]) < 14)) continue;
       taken.push(at);
