@@ -17,6 +17,15 @@ FAULTS = {
 }
 
 
+def assert_alike(mended, clean):
+    assert len(mended) == len(clean) == 4
+    for ours, theirs in zip(mended, clean, strict=True):
+        assert ours["reliable"]
+        assert ours.get("angle_deg", 0) == pytest.approx(theirs.get("angle_deg", 0), abs=1)
+        for key in theirs.keys() & {"x_mm", "y_mm", "z_mm", "from_mm", "to_mm", "length_mm"}:
+            assert ours[key] == pytest.approx(theirs[key], abs=0.1)
+
+
 def test_a_faulty_probe_gives_the_clean_scans_indications_once_calibrated(cli, scans, tmp_path):
     arguments = []
     for turn in range(3):
@@ -35,13 +44,26 @@ def test_a_faulty_probe_gives_the_clean_scans_indications_once_calibrated(cli, s
     clean = ecimg.replay(tmp_path / "clean.csv", tmp_path / "clean.zarr").report()["indications"]
     done = cli("replay", "faulty.csv", "--out", "faulty.zarr", "--calibration", "probe.json")
     assert "Sensor 3 is dead" in done.stderr
-    mended = ecimg.open_map(tmp_path / "faulty.zarr").report()["indications"]
-    assert len(mended) == len(clean) == 4
-    for ours, theirs in zip(mended, clean, strict=True):
-        assert ours["reliable"]
-        assert ours["angle_deg"] == pytest.approx(theirs["angle_deg"], abs=1)
-        for key in ("z_mm", "from_mm", "to_mm", "length_mm"):
-            assert ours[key] == pytest.approx(theirs[key], abs=0.1)
+    assert_alike(ecimg.open_map(tmp_path / "faulty.zarr").report()["indications"], clean)
+
+
+def test_a_faulty_plate_array_does_too_when_nulled_on_a_scan_of_sound_metal(cli, scans, tmp_path):
+    faults = FAULTS | {"noise": 2e-8, "background": 7e-3, "drift": 1e-6, "dead": [27]}
+    hole = {"kind": "hole", "diameter_mm": 2, "from_mm": 0, "to_mm": 2, "x_mm": 0, "y_mm": 0}
+    for name, defects, positions in [("sound", [], None), ("block", [hole], "-15:15:6,-15:15:6")]:
+        (listing := tmp_path / f"{name}.json").write_text(json.dumps(defects))
+        simulate(
+            listing, tmp_path / f"{name}.csv", "plate-8x8", positions, seed=len(defects), **faults
+        )
+    null = str(tmp_path / "sound.csv")
+    calibrate([tmp_path / "block.csv"], [listing], tmp_path / "probe.json", null=null)
+
+    simulate(scans / "plate-depths.json", tmp_path / "clean.csv", noise=2e-8)
+    simulate(scans / "plate-depths.json", tmp_path / "faulty.csv", seed=2, **faults)
+    clean = ecimg.replay(tmp_path / "clean.csv", tmp_path / "clean.zarr").report()["indications"]
+    mend = ["--null", null, "--calibration", "probe.json"]
+    assert "Sensor 27 is dead" in cli("replay", "faulty.csv", "--out", "faulty.zarr", *mend).stderr
+    assert_alike(ecimg.open_map(tmp_path / "faulty.zarr").report()["indications"], clean)
 
 
 def test_the_table_says_which_sensors_saw_too_little(scans, tmp_path, capsys):
