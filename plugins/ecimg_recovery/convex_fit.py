@@ -53,17 +53,20 @@ class Fit:
 class Pulls:
     """Φ_lᵀ r_l for each channel: one pass over Φ, in its own precision but safe from underflow."""
 
-    def __init__(self, problem: ecimg.Problem, residual: Vector) -> None:
+    def __init__(self, phi: Vector, residual: Vector) -> None:
         self._scale = np.abs(residual).max(axis=1) + 1e-300
-        unit = (residual / self._scale[:, None]).astype(problem.phi.dtype)
-        self._pulls = (unit[:, None] @ problem.phi)[:, 0]
+        unit = (residual / self._scale[:, None]).astype(phi.dtype)
+        self._pulls = (unit[:, None] @ phi)[:, 0]
 
-    def total(self, weights: Vector) -> Vector:
-        """[N]: ΦᵀW²r, which is how steeply ½‖Wr‖² falls as each unknown rises."""
-        factors = weights**2 * self._scale
-        total = (factors / factors.max()).astype(self._pulls.dtype) @ self._pulls
-        return np.multiply(total, factors.max(), dtype=float)
+    def total(self, weights: Vector, unit: float) -> Vector:
+        """[N]: ΦᵀW²r / unit, where ΦᵀW²r is how steeply ½‖Wr‖² falls as each unknown rises."""
+        return (weights**2 * self._scale / unit).astype(self._pulls.dtype) @ self._pulls
+
+    def highest(self, weights: Vector) -> float:
+        """The largest entry of ΦᵀW²r."""
+        unit = float((weights**2 * self._scale).max())
+        return unit * float(self.total(weights, unit).max())
 
 
 Solver = Callable[[ecimg.Problem, Pulls], Callable[[Round], Fit]]
-"""`solver(problem, Pulls(problem, y))` gives the function that solves that problem's rounds."""
+"""`solver(problem, Pulls(problem.phi, y))` gives the function that solves that problem's rounds."""

@@ -97,20 +97,21 @@ class _Fitter:
         self.spread = noise * np.mean(self.power / noise) if noise.all() else self.power
         """[L]: that power, spread as the noise is. A weak channel is no better modelled."""
 
-        self._y, self._pulls = y, Pulls(problem, y)
+        self._y, self._pulls = y, Pulls(problem.phi, y)
+        self._unknowns = problem.phi.shape[2]
         self._solve = solver(problem, self._pulls)
         cutoff = min(max(3 * problem.model_error, CUTOFF_EXACT_MODEL), CUTOFF_INEXACT_MODEL)
-        first_gain = self._pulls.total(self.spread**-0.5).max() / self._signal(self.spread)
-        self._worth = (EXACT if exact else cutoff) * float(first_gain)
+        first_gain = self._pulls.highest(self.spread**-0.5) / self._signal(self.spread)
+        self._worth = (EXACT if exact else cutoff) * first_gain
 
     def fit(self, variance: Vector, slack: float = 1.0, rough: bool = False) -> Fit:
         """The least void with Σ ‖r_l‖² / variance_l ≤ slack·ML."""
         radius = math.sqrt(slack * self._y.size)
         # It follows the size of the weights but not their balance, or the rounds could run away.
         worth = self._worth / math.sqrt(np.mean(variance / self.spread))
-        signal, pull = self._signal(variance), self._pulls.total(variance**-0.5)
-        if signal <= radius or not 0 < worth * signal < pull.max():
-            return Fit(np.zeros_like(pull), self._y, converged=True)
+        signal, pull = self._signal(variance), self._pulls.highest(variance**-0.5)
+        if signal <= radius or not 0 < worth * signal < pull:
+            return Fit(np.zeros(self._unknowns), self._y, converged=True)
         return self._solve(Round(variance**-0.5, radius, worth, rough))
 
     def _signal(self, variance: Vector) -> float:

@@ -14,15 +14,14 @@ import ecimg
 from ecimg_recovery.convex_fit import Fit, Pulls, Round, Vector
 from ecimg_recovery.convex_tableau import Tableau
 
-# Each pass takes in the most eager columns. They crowd round one spot, so it also takes the most
-# eager of each run of neighbours, from the best runs. Timed on the reference scans.
-LEADERS = 100
-RUNS = 100
-RUN_LENGTH = 16
+# The most eager columns crowd round one spot. So each pass takes in the highest peaks of eagerness
+# along the row of columns, and only then the most eager of the rest. Timed on the reference scans.
+PEAKS = 100
+LEADERS = 50
 # The price moves by at most this factor in a pass: a far lower one is wasted on so few columns.
 PRICE_STEP = 4.0
-# A solve ends when no gradient is wrong by this share of the price. That bounds the share by which
-# Σx is above its minimum; in practice it is a hundred times closer.
+# A solve ends when no gradient is wrong by this share of the price, or when together they could
+# not lower the objective by this share. On the reference scans it is then within 0.03%.
 TOLERANCE = 1e-3
 # The price is found far more closely, which costs little: Newton's last step is exact.
 PRICE_TOLERANCE = 1e-6
@@ -38,51 +37,64 @@ class WorkingSetSolver:
     """A `Solver`. Each round starts from the solution of the last."""
 
     def __init__(self, problem: ecimg.Problem, signal_pulls: Pulls) -> None:
-        self._problem = problem
-        self._signal_pulls = self._pulls = signal_pulls
+        self._phi, self._signal_pulls = problem.phi, signal_pulls
         self._x = np.zeros(problem.phi.shape[2])
+        # Where 0 < x < 1, and where x = 1. Kept, since a search of x costs as much as a few pivots.
+        self._free = self._full = np.zeros(0, np.intp)
         self._residual = problem.y.astype(float)
         self._price_share = 1.0
 
     def __call__(self, task: Round) -> Fit:
         """Solve one round, whose solution must not be x = 0."""
-        top_price = float(self._signal_pulls.total(task.weights).max())
+        top_price = self._signal_pulls.highest(task.weights)
         price, priced = self._price_share * top_price, False
         tolerance = ROUGH_TOLERANCE if task.rough else TOLERANCE
         for _ in range(MOST_PASSES):
-            free, eagerness = self._eagerness(self._pulls.total(task.weights), price)
-            error = float(eagerness.max()) / price
-            if converged := priced and error <= tolerance:
+            eagerness = self._eagerness(task.weights, price)
+            error = float(eagerness.max())
+            if converged := priced and (error <= tolerance or self._is_close(eagerness)):
                 break
-            columns = np.concatenate([free, _most_eager(eagerness)])
             patience = max(tolerance / 2, PATIENCE * min(error, PRICE_STEP - 1))
-            price, priced = self._solve_on(columns, task, price, patience)
-            self._pulls = Pulls(self._problem, self._residual)
+            price, priced = self._solve_on(_most_eager(eagerness), task, price, patience)
         self._price_share = price / top_price
         return Fit(self._x.copy(), self._residual, converged)
 
     def _solve_on(
-        self, columns: NDArray[np.intp], task: Round, price: float, tolerance: float
+        self, held: NDArray[np.intp], task: Round, price: float, tolerance: float
     ) -> tuple[float, bool]:
-        """Solve for some of the unknowns. Returns the new price, and whether it is right."""
-        weights = task.weights[:, None]
-        block = (self._problem.phi[:, :, columns] * weights[:, None]).reshape(-1, len(columns))
+        """Solve for these unknowns and the free ones. Gives the price, and whether it is right."""
+        weights, columns = task.weights[:, None], np.concatenate([self._free, held])
+        block = (self._phi[:, :, columns] * weights[:, None]).reshape(-1, len(columns))
         start, residual = self._x[columns], (self._residual * weights).ravel()
-        tableau = Tableau(block.T @ block, residual @ block, start, price)
+        tableau = Tableau(block, residual, start, price)
         y = residual + block @ start
         priced = _find_price(tableau, block, y, task, tolerance)
-        self._x[columns] = tableau.x
-        self._residual = (y - block @ tableau.x).reshape(self._residual.shape) / weights
+
+        self._x[columns] = x = tableau.x
+        self._free = columns[(x > 0) & (x < 1)]
+        still_full = self._full[self._x[self._full] == 1]
+        self._full = np.concatenate([still_full, columns[(x == 1) & (start < 1)]])
+        self._residual = (y - block @ x).reshape(self._residual.shape) / weights
         return tableau.price, priced
 
-    def _eagerness(self, pull: Vector, price: float) -> tuple[NDArray[np.intp], Vector]:
-        """The fractional unknowns, and how steeply the objective falls as each other one moves."""
-        used = np.flatnonzero(self._x > 0)
-        free = used[self._x[used] < 1]
-        eagerness = pull - price
-        eagerness[used] *= -1
-        eagerness[free] = -np.inf
-        return free, eagerness
+    def _eagerness(self, weights: Vector, price: float) -> Vector:
+        """[N]: how steeply the objective falls, in prices, as each held unknown moves inwards."""
+        if not (self._free.size or self._full.size):
+            eagerness = self._signal_pulls.total(weights, price)
+        elif self._phi.flags.c_contiguous:
+            force = (self._residual * (weights**2 / price)[:, None]).astype(self._phi.dtype)
+            eagerness = force.ravel() @ self._phi.reshape(force.size, -1)
+        else:
+            eagerness = Pulls(self._phi, self._residual).total(weights, price)
+        eagerness -= 1
+        eagerness[self._full] *= -1
+        eagerness[self._free] = -np.inf
+        return eagerness
+
+    def _is_close(self, eagerness: Vector) -> bool:
+        """By duality: no unknown can move further than 1, and its gain only falls on the way."""
+        void = len(self._full) + self._x[self._free].sum()
+        return bool(eagerness[eagerness > 0].sum() <= TOLERANCE * void)
 
 
 def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, tolerance: float) -> bool:
@@ -112,14 +124,18 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
 
 def _most_eager(eagerness: Vector) -> NDArray[np.intp]:
     """The held columns to take in, in order, so that they are read from Φ in one direction."""
-    padding = np.full(-len(eagerness) % RUN_LENGTH, -np.inf)
-    runs = np.concatenate([eagerness, padding]).reshape(-1, RUN_LENGTH)
-    heads = runs.argmax(axis=1) + RUN_LENGTH * np.arange(len(runs))
-    heads = heads[_largest(eagerness[heads], RUNS)]
-    members = ((heads - heads % RUN_LENGTH)[:, None] + np.arange(RUN_LENGTH)).ravel()
-    leaders = members[_largest(runs.ravel()[members], LEADERS + RUNS - len(heads))]
-    chosen = np.union1d(heads, leaders)
-    return chosen[runs.ravel()[chosen] > -np.inf]
+    rising = np.empty(len(eagerness) + 1, bool)
+    rising[0], rising[-1] = True, False
+    np.greater(eagerness[1:], eagerness[:-1], out=rising[1:-1])
+    (peaks,) = (rising[:-1] > rising[1:]).nonzero()
+    peaks = peaks[_largest(eagerness[peaks], PEAKS)]
+    # Only to shorten the search. Where peaks are few, the lowest is no guide.
+    least = eagerness[peaks].min() if len(peaks) == PEAKS else -np.inf
+    (high,) = (eagerness >= least).nonzero()
+    ranks = eagerness[high]
+    ranks[high.searchsorted(peaks)] = np.inf
+    chosen = np.sort(high[_largest(ranks, PEAKS + LEADERS)])
+    return chosen[eagerness[chosen] > -np.inf]
 
 
 def _largest(values: Vector, count: int) -> NDArray[np.intp]:

@@ -24,7 +24,7 @@ from ecimg_recovery.convex_fit import Vector
 # Added to G's diagonal, as a share of it: just above rounding, so that equal columns can be swept.
 RIDGE = 1e-13
 # Pivots wait in a list and are applied this many at a time, as one matrix product.
-PENDING = 48
+PENDING = 96
 # Against cycling on rounding errors. A solve takes one to three steps for each column.
 MOST_STEPS_PER_COLUMN = 20
 
@@ -35,24 +35,28 @@ _PRICE, _START = -2, -1
 class Tableau:
     """The minimum over a set of columns, kept up to date as the price changes."""
 
-    def __init__(self, gram: Vector, pull: Vector, x: Vector, price: float) -> None:
-        """Start from any `x` in the box with its fractional entries first. `pull` is Aᵀ(y − Ax)."""
+    def __init__(self, block: Vector, residual: Vector, x: Vector, price: float) -> None:
+        """Start from any `x` in the box with its fractional entries first. `residual` is y − Ax."""
         size, free = len(x), int(np.count_nonzero((x > 0) & (x < 1)))
-        gradient = price - pull
-        table = np.zeros((size + 2, size + 2))
-        table[:size, :size] = gram
+        gradient = price - residual @ block
+        self._table = table = np.empty((size + 2, size + 2))
+        np.matmul(block.T, block, out=table[:size, :size])
+        table[size:] = table[:, size:] = 0
         table[_PRICE, :size] = table[:size, _PRICE] = 1
         table[_START, :free] = table[:free, _START] = gradient[:free]
-        np.einsum("ii->i", table)[:size] *= 1 + RIDGE
-        self._blur = 1e-9 * table.diagonal() + 1e-300
-        _sweep_first(table, free)
+        diagonal = table.reshape(-1)[:: size + 3]
+        diagonal *= 1 + RIDGE
+        self._blur = 1e-9 * diagonal + 1e-300
+
+        self._both = np.empty((2, max(PENDING, free), size + 2))
+        self._both[:, :free] = rows = _sweep_first(table, free)
+        self._rows, self._scaled_rows = self._both
+        self._pending = free
+        self._diagonal = diagonal - np.einsum("ij,ij->j", rows, rows)
+        if free > PENDING:
+            self._apply_pending()
 
         self.price = price
-        self._table = table
-        self._diagonal = table.diagonal().copy()
-        self._rows = np.empty((PENDING, size + 2))
-        self._scaled_rows = np.empty((PENDING, size + 2))
-        self._pending = 0
         # For a free unknown, `value` is ½ − x, `reach` ½ and `side` 0. For a held one they are its
         # gradient, infinity, and −1 at x = 0 or +1 at x = 1.
         self._value = np.concatenate([0.5 - x[:free], gradient[free:], [0, 0]])
@@ -133,12 +137,11 @@ class Tableau:
     def _pivot(self, index: int, row: Vector, side: float, value: float) -> None:
         """Free a held unknown (`side` 0), or hold a free one. Overwrites `row`."""
         if self._pending == PENDING:
-            self._table -= self._scaled_rows.T @ self._rows
-            self._pending = 0
+            self._apply_pending()
         pivot = row[index]
         # With its own row and column cleared, the whole sweep is one update of rank one.
         self._table[index] = self._table[:, index] = self._diagonal[index] = 0
-        self._rows[:, index] = self._scaled_rows[:, index] = 0
+        self._both[:, : self._pending, index] = 0
         row[index] = 1 if side else -1
         self._rows[self._pending] = row
         self._diagonal -= row * np.divide(row, pivot, out=self._scaled_rows[self._pending])
@@ -146,16 +149,19 @@ class Tableau:
         self._side[index], self._value[index] = side, value
         self._reach[index] = np.inf if side else 0.5
 
+    def _apply_pending(self) -> None:
+        self._table -= self._scaled_rows[: self._pending].T @ self._rows[: self._pending]
+        self._pending = 0
 
-def _sweep_first(table: Vector, count: int) -> None:
-    """Sweep a symmetric matrix, in place, on its first `count` rows."""
+
+def _sweep_first(table: Vector, count: int) -> Vector:
+    """Clear the first `count` rows and columns, and give U. The swept table is then table − UᵀU."""
     # Through the Cholesky factor, whose rounding errors grow only as the root of G's condition.
     root = _inverse_of_lower(np.linalg.cholesky(table[:count, :count]))
-    half = root @ table[:count, count:]
-    table[count:, count:] -= half.T @ half
-    table[:count, count:] = root.T @ half
-    table[count:, :count] = table[:count, count:].T
-    table[:count, :count] = -(root.T @ root)
+    rows = root @ table[:count]
+    rows[:, :count] = -root
+    table[:count] = table[:, :count] = 0
+    return rows
 
 
 def _inverse_of_lower(lower: Vector) -> Vector:

@@ -57,12 +57,12 @@ def test_every_round_reaches_the_optimum_that_cvxpy_finds(
     y += 0.02 * y.std() * rng.normal(size=y.shape)
     problem = ecimg.Problem((1e-8 * phi).astype(np.float32), 1e-8 * y)
 
-    pulls = Pulls(problem, problem.y)
+    pulls = Pulls(problem.phi, problem.y)
     solve = WorkingSetSolver(problem, pulls)
     for cutoff in (0.08, 0.003):
         weights = 1e9 * rng.uniform(0.3, 3, channels)
         signal = np.linalg.norm(problem.y * weights[:, None])
-        task = Round(weights, share * signal, cutoff * pulls.total(weights).max() / signal)
+        task = Round(weights, share * signal, cutoff * pulls.highest(weights) / signal)
         ours, oracle = solve(task), solve_with_cvxpy(problem, task)
         assert ours.converged
         assert 0 <= ours.x.min() <= ours.x.max() <= 1
