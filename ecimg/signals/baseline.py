@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecimg.arrays import Phasors, Reals
-from ecimg.signals.drift import Drift
+from ecimg.signals.drift import Drift, steady_drift
 from ecimg.signals.median import median_of
 from ecimg.signals.noise import noise_in
 
@@ -22,7 +22,7 @@ _STRETCH, _STRETCH_FRAMES = 0.002, 256
 # at least. That halves the cost of a frame.
 _CALM_ERROR, _CALM_FRAMES = 0.5, 3
 # Averaging is trusted for no more frames than this, real noise being slower than white.
-_MOST_AVERAGED = 16
+MOST_AVERAGED = 16
 # In metres. A stretch is learnt from when the next so far have no signal: further than a signal
 # takes to rise tenfold, for the built-in probes.
 _GUARD = 0.008
@@ -34,7 +34,10 @@ _BATCH = 4
 STILL = 1e-4
 # However unsure the null has become, a signal ends only when it has fallen to this many times the
 # noise, or to this share of its peak. That keeps a long, even defect from becoming the null.
-MOST_DOUBT, _SHARE_OF_PEAK = 2.0, 0.01
+_MOST_DOUBT, _SHARE_OF_PEAK = 2.0, 0.01
+# A null that was taken beforehand may have drifted by this many times the noise. That is about the
+# peak of a 1 mm hole, which shows on a few sensors, and drift shows on all.
+_MOST_STALE = 50.0
 # An error of the null changes by less than this share from one stretch to the next.
 _UNSTEADY = 0.1
 # Under a signal the null's error cannot be seen. It is taken to be this share of the worst.
@@ -57,8 +60,9 @@ class _Stretch(NamedTuple):
 class Baseline:
     """Decides which frames the drift may learn from."""
 
-    def __init__(self, drift: Drift) -> None:
-        self.drift = drift
+    def __init__(self, drift: Drift, stale: float = 0.0) -> None:
+        """The null may start off by `stale` times the noise, if that is so on every sensor."""
+        self.drift, self._stale = drift, stale
         self.error = 0.0
         """The variance that fast drift has added to the null while it coasted, over the noise's."""
         self._threshold = _threshold(len(drift.level))
@@ -83,7 +87,8 @@ class Baseline:
         self._gathered.append(readings)
         count, moved = len(self._gathered), travel - self._travel
         fewest = _CALM_FRAMES if self._is_calm(travel) else 1
-        if count < fewest or (moved < _STRETCH and count < _STRETCH_FRAMES):
+        most = MOST_AVERAGED if self._stale else _STRETCH_FRAMES
+        if count < fewest or (moved < _STRETCH and count < most):
             return
         mean = sum(self._gathered[:-1], readings) / count
         stretch = _Stretch(mean, count, (self._first_clock + clock) / 2, travel)
@@ -123,7 +128,8 @@ class Baseline:
             self._signal_underfoot = None
             self._learn([stretch], noise)
             return
-        if self._signal_underfoot is not None:
+        # A stale null cannot be told from the signal, and must wait for sound metal.
+        if self._signal_underfoot is not None and not self._stale:
             rest = stretch._replace(mean=stretch.mean - self._signal_underfoot)
             if not self._is_loud(rest, None, noise):
                 self._learn([rest], noise)
@@ -136,20 +142,20 @@ class Baseline:
         powers = _power(residual, noise)
         powers.sort()
         strongest, typical = float(powers[-1]), float(powers[len(powers) // 2])
-        spread = 1 / min(stretch.frames, _MOST_AVERAGED)
+        spread = 1 / min(stretch.frames, MOST_AVERAGED)
         if strongest <= self._threshold * spread and typical < 2 * spread:
             self.error = self._shown = self._shown / 2
             return False
         self._peak = max(self._peak, strongest)
-        most = max(MOST_DOUBT**2, _SHARE_OF_PEAK**2 * self._peak)
+        most = max(_MOST_DOUBT**2, _SHARE_OF_PEAK**2 * self._peak)
         doubt = min(self.drift.variance(stretch.clock), most)
         worst = self.drift.worst_variance(stretch.clock)
         # Drift that has turned is off on every sensor, and steadily. A defect's tail is neither.
-        offset = min(max(typical - spread, 0.0), max(worst, doubt, 2 * self._shown))
+        offset = min(max(typical - spread, 0.0), max(worst, doubt, 2 * self._shown, self._stale**2))
         loud = strongest > self._threshold * (spread + max(doubt, offset))
         if before and not loud:
             change = _power(residual - before.mean + self.drift.at(before.clock), noise)
-            wobble = spread + 1 / min(before.frames, _MOST_AVERAGED) + _UNSTEADY**2 * offset
+            wobble = spread + 1 / min(before.frames, MOST_AVERAGED) + _UNSTEADY**2 * offset
             loud = bool(change.max() > self._threshold * wobble)
         self._shown = self._shown if loud else offset
         self.error = min(offset, max(_LIKELY_BEND**2 * worst, self._shown))
@@ -162,7 +168,7 @@ class Baseline:
         clock = float(shares @ clocks)
         turned = min(self.error, self.drift.worst_variance(clock))
         self.drift.learn(mean, sum(counts), clock, turned, noise)
-        self._peak = 0.0
+        self._peak = self._stale = 0.0
 
     def _warn_if_long(self, travel: float) -> None:
         if travel - self._last_quiet > _LONG_SIGNAL and not self._warned:
@@ -170,8 +176,13 @@ class Baseline:
             logging.getLogger("ecimg").warning(
                 f"From {self._last_quiet * 1e3:,.0f} mm into the scan the readings stay off the "
                 f"null for more than {_LONG_SIGNAL * 1e3:.0f} mm, and drift is not followed there. "
-                "That is a long defect, or else the null has jumped: scan that stretch again."
+                "That is a long defect, or else the null is stale (try --null first) or has jumped."
             )
+
+
+def baseline_from(level: Phasors) -> Baseline:
+    """Start from a null that was taken before the scan."""
+    return Baseline(steady_drift(level, _MOST_STALE, _MOST_DOUBT), _MOST_STALE)
 
 
 def fitted_drift(readings: Phasors, clocks: Reals, least_noise: Reals) -> tuple[Drift, float]:

@@ -16,8 +16,7 @@ import numpy as np
 from ecimg.arrays import Mask, Phasors, Reals
 from ecimg.frames import Frame
 from ecimg.profile import Profile
-from ecimg.signals.baseline import MOST_DOUBT, STILL, Baseline, fitted_drift
-from ecimg.signals.drift import steady_drift
+from ecimg.signals.baseline import MOST_AVERAGED, STILL, Baseline, baseline_from, fitted_drift
 from ecimg.signals.health import Health
 from ecimg.signals.median import median_of
 from ecimg.signals.noise import NoiseWatch, frames_needed
@@ -92,7 +91,10 @@ class Conditioner:
             return
         if fitted:
             self._null_on(opening)
-        nulled = [self._subtract(taken, follow=not fitted) for taken in opening]
+        elif self._baseline:
+            for taken in opening:
+                self._follow(self._baseline, taken)
+        nulled = [self._subtract(taken) for taken in opening]
         if opening:
             self._noise.update()
         elif self._options.null_frames:
@@ -101,7 +103,9 @@ class Conditioner:
         travel = opening[-1].travel if opening else math.inf
         for taken in stream:
             travel = taken.travel
-            yield self._release(taken, self._subtract(taken, follow=True))
+            if self._baseline:
+                self._follow(self._baseline, taken)
+            yield self._release(taken, self._subtract(taken))
         self._plausibility.finish()
         if fitted and travel < STILL:
             log.warning(
@@ -155,19 +159,21 @@ class Conditioner:
     def _null_beforehand(self, frames: Iterator[Frame]) -> None:
         if reference := self._options.null_reference:
             level = self._convert(np.array(reference.readings, dtype=complex))
-            self._baseline = Baseline(steady_drift(level, MOST_DOUBT))
+            self._baseline = baseline_from(level)
             self._null_note = f"nulled on {reference.name}, with drift followed"
         elif count := self._options.null_frames:
             taken = deque(self._screen(itertools.islice(frames, count)), _FIRST_FRAMES[1])
             if taken:
                 level = median_of(np.array([each.readings for each in taken]))
-                self._baseline = Baseline(steady_drift(level, MOST_DOUBT))
+                self._baseline = baseline_from(level)
                 self._null_note = f"nulled on {count:,} frames of sound metal, with drift followed"
 
     def _opening(self, stream: Iterator[_Screened]) -> list[_Screened]:
         """The frames that are needed before any can be released."""
         if self._baseline or not self._nulling:
-            return list(itertools.islice(stream, frames_needed(*self._factor.shape)))
+            # A given null is first brought up to date, if these frames allow.
+            count = max(frames_needed(*self._factor.shape), MOST_AVERAGED if self._baseline else 0)
+            return list(itertools.islice(stream, count))
         fewest, most = _FIRST_FRAMES
         opening = []
         for taken in itertools.islice(stream, most):
@@ -181,6 +187,8 @@ class Conditioner:
         clocks = np.array([taken.clock for taken in opening])
         drift, sound = fitted_drift(readings, clocks, self.noise)
         self._baseline = Baseline(drift)
+        for taken in opening:
+            self._health.screen_faded(taken.readings, drift.level)
         self._null_note = f"nulled on the first {len(opening)} frames, with drift followed"
         if sound < _SOUND_SHARE:
             log.warning(
@@ -188,17 +196,17 @@ class Conditioner:
                 "look like sound metal, so sizes may be off. Give --null with a scan that is."
             )
 
-    def _subtract(self, taken: _Screened, *, follow: bool) -> Phasors:
+    def _follow(self, baseline: Baseline, taken: _Screened) -> None:
+        readings, noisy = taken.readings, self._noise.noisy
+        self._health.screen_faded(readings, baseline.drift.level)
+        sound = readings if noisy is None else np.where(noisy, np.nan, readings)
+        baseline.observe(sound, taken.clock, taken.travel, self._noise.measured)
+
+    def _subtract(self, taken: _Screened) -> Phasors:
         readings = taken.readings
         if self._baseline:
-            null = self._baseline.drift.at(taken.clock)
-            self._health.screen_faded(readings, null)
-            if follow:
-                noisy = self._noise.noisy
-                sound = readings if noisy is None else np.where(noisy, np.nan, readings)
-                self._baseline.observe(sound, taken.clock, taken.travel, self._noise.measured)
-                self._noise.allow_for(self._baseline.error)
-            readings = readings - null
+            readings = readings - self._baseline.drift.at(taken.clock)
+            self._noise.allow_for(self._baseline.error)
         self._noise.add(readings)
         return readings
 

@@ -107,9 +107,9 @@ class Drift:
         )
 
 
-def steady_drift(level: Phasors, doubt: float) -> Drift:
-    """Start from a level that may be off by `doubt` times the noise, and as much again soon."""
-    covariance = np.diag([doubt**2, (doubt / _LEAST_MEMORY) ** 2])
+def steady_drift(level: Phasors, doubt: float, soon: float) -> Drift:
+    """Start from a level that may be off by `doubt` times the noise, and may soon move by `soon`."""
+    covariance = np.diag([doubt**2, (soon / _LEAST_MEMORY) ** 2])
     return Drift(level, np.zeros_like(level), covariance, 0.0)
 
 

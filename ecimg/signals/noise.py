@@ -166,7 +166,7 @@ class NoiseWatch:
         self._warned = ratio * 10 / _WARN_ABOVE
         advice = "Look for interference, a missing or stale --null, or a need for --calibration."
         if self._allowance > 1:
-            advice = "The cause is fast drift under a signal: let the probe warm up."
+            advice = "The cause is a stale null, or fast drift: let the probe warm up."
         elif ratio > _WRONG_UNIT_ABOVE:
             advice = "If the unit is wrong, give --reading-unit; if the null is missing, --null."
         log.warning(

@@ -74,6 +74,33 @@ def test_null_frames_are_the_null_and_are_not_imaged(holes, condition):
     assert error(result.readings, holes[58:]).max() < 1
 
 
+def stale(times):
+    return Reference("sound.csv", 1, tuple(map(tuple, BACKGROUND + times * SIGMA * HEADING)))
+
+
+def test_a_stale_null_is_brought_up_to_date_on_sound_metal(holes, condition):
+    result = condition(holes + BACKGROUND, nulled=False, null_reference=stale(40))
+    assert error(result.readings, holes).max() < 1
+    assert result.warnings == ""
+
+
+def test_a_stale_null_waits_until_the_probe_has_left_its_first_defect(holes, noise, condition):
+    steps = np.r_[[75] * 600, 76:190]
+    readings = holes[steps] + noise((len(steps), 4, 10), SIGMA / 2)
+    result = condition(readings + BACKGROUND, 0.004 * steps, nulled=False, null_reference=stale(10))
+    assert error(result.readings, readings).max() < 10
+    assert error(result.readings, readings)[-50:].max() < 1
+
+
+@pytest.mark.parametrize(("sensors", "times"), [(slice(2, 4), 20), (slice(None), 200)])
+def test_a_given_null_keeps_a_long_defect_that_the_scan_starts_on(sensors, times, noise, condition):
+    readings = noise((200, 4, 10))
+    readings[:, :, sensors] += times * SIGMA
+    result = condition(readings + BACKGROUND, nulled=False, null_reference=stale(0))
+    assert error(result.readings, readings).max() < 1
+    assert "long defect" in result.warnings
+
+
 def test_one_plate_frame_is_nulled_by_a_reference_and_never_by_itself(sample, scans, condition):
     scan, background = sample(scans / "plate-slot.csv"), np.full((4, 64), 1e-3 + 2e-3j)
     reference = Reference("sound.csv", 1, tuple(map(tuple, background)))
