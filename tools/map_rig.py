@@ -1,4 +1,4 @@
-"""Maps drawn by hand, so that the store and its readers can be tried without any recovery."""
+"""Maps drawn directly, so that the store and its readers can be tried without any recovery."""
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
@@ -81,3 +81,9 @@ def drawn_pipe(
             drill(writer, found)
         writer.set_indications(list(holes))
     return path
+
+
+def peak_megabytes() -> float:
+    """This process's peak memory, on Linux. That of getrusage is inherited from the parent."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024

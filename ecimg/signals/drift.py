@@ -108,7 +108,7 @@ class Drift:
 
 
 def steady_drift(level: Phasors, doubt: float, soon: float) -> Drift:
-    """Start from a level that may be off by `doubt` times the noise, and may soon move by `soon`."""
+    """Start from a level that may be off by `doubt` times the noise, and drift by `soon` more."""
     covariance = np.diag([doubt**2, (soon / _LEAST_MEMORY) ** 2])
     return Drift(level, np.zeros_like(level), covariance, 0.0)
 

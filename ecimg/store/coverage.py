@@ -12,6 +12,9 @@ import numpy as np
 from ecimg.store.reader import StoredMap
 from ecimg.surface import Region, Surface
 
+# In voxels. One dead sensor draws the edge of the bobbin's view in by one.
+_RAGGED = 2
+
 
 @dataclass(eq=False)
 class _Gap:
@@ -28,7 +31,7 @@ Runs = list[tuple[range, list[range]]]
 def coverage(stored: StoredMap) -> dict[str, Any]:
     """The extent of the scan, the share of it that was inspected, and each gap in it."""
     surface, runs = stored.surface, list(_uninspected(stored))
-    extent = _scanned(stored, runs)
+    extent = _squared(_scanned(stored, runs), runs)
     gaps = _gaps(_cropped(runs, extent))
     total = len(extent.u) * len(extent.v)
     inspected = total - sum(gap.voxels for gap in gaps)
@@ -71,6 +74,16 @@ def _scanned(stored: StoredMap, runs: Runs) -> Region:
         boxes.append(Region(*path) & whole)
     boxes = [box for box in boxes if box]
     return reduce(or_, boxes) if boxes else whole
+
+
+def _squared(box: Region, runs: Runs) -> Region:
+    """Without a ragged rim at either end, as a dead sensor leaves."""
+    whole = [u for u, spans in _cropped(runs, box) if not spans]
+    if not whole:
+        return box
+    start = whole[0].start if whole[0].start - box.u.start <= _RAGGED else box.u.start
+    stop = whole[-1].stop if box.u.stop - whole[-1].stop <= _RAGGED else box.u.stop
+    return Region(range(start, stop), box.v)
 
 
 def _cropped(runs: Runs, box: Region) -> Runs:

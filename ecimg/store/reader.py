@@ -36,8 +36,8 @@ class StoredMap:
         try:
             self._members = document["consolidated_metadata"]["metadata"]
             grid = self.record["surface"]
-            axes = {name: Axis(**_known(grid[name], Axis)) for name in "uv"}
-            self.surface = Surface(**_known(grid, Surface) | axes)
+            u, v = (Axis(**_known(grid[name], Axis)) for name in "uv")
+            self.surface = Surface(**_known(grid | {"u": u, "v": v}, Surface))
             self.extent = Region(*(range(*span) for span in self.record["extent"]))
             self.voxels = {
                 name: Voxels(self._array(name), tuple(self.record["origin"]), self.surface.v.period)

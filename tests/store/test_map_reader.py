@@ -105,7 +105,7 @@ def test_gaps_are_the_connected_pieces_of_what_was_not_seen(tmp_path_factory, se
 @pytest.mark.parametrize(("blind_from", "gaps"), [(99, []), (24, [[30, 40.5]])])
 def test_faint_rim_of_the_view_is_no_gap_but_a_blind_end_of_the_pull_is(tmp_path, blind_from, gaps):
     seen = np.zeros(VIEW.shape, bool)
-    seen[:, 4:-4] = True
+    seen[:, 4:-4] = seen[:50, 3:-3] = True
     with pipe_writer(tmp_path / "map") as writer:
         for z_mm in range(0, 41, 4):
             writer.add_frame(ecimg.Frame((z_mm / 1000, 0), np.zeros((4, 10), complex)))

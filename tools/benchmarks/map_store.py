@@ -1,6 +1,5 @@
 """What the map costs on a long pipe, apart from recovery: to write, to report and to view."""
 
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -10,12 +9,12 @@ from pathlib import Path
 from ecimg import open_map
 from ecimg.present.picture import save_layers
 from ecimg.viewer.answers import ScanQuery, scan
-from tools.map_rig import drawn_pipe, hole
+from tools.map_rig import drawn_pipe, hole, peak_megabytes
 
 
 def measure() -> dict[str, str]:
     """CPU time and peak memory for 20 m and 200 m with a hole in each metre, a process each."""
-    figures = {}
+    figures: dict[str, str] = {}
     for metres in (20, 200):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             figures |= process.submit(_costs, metres).result()
@@ -37,5 +36,4 @@ def _costs(metres: int) -> dict[str, str]:
             start = time.process_time()
             step()
             figures[f"{metres} m: {name}"] = f"{time.process_time() - start:.2f} s of CPU"
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return figures | {f"{metres} m: peak memory": f"{peak:.0f} MB"}
+    return figures | {f"{metres} m: peak memory": f"{peak_megabytes():.0f} MB"}

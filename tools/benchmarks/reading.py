@@ -12,6 +12,7 @@ import numpy as np
 import ecimg
 from ecimg.files.scan import write_scan
 from ecimg.signals.conditioner import Conditioner, SignalOptions
+from tools.map_rig import peak_megabytes
 
 STEP = 0.004
 BACKGROUND = 3e-4
@@ -47,13 +48,7 @@ def _sound_pipe(profile: ecimg.Profile, metres: int) -> list[ecimg.Frame]:
 
 def _read(path: Path) -> tuple[float, float]:
     profile = ecimg.load_profile("bobbin-10")
-    before, start = _peak_megabytes(), time.process_time()
+    before, start = peak_megabytes(), time.process_time()
     for _ in ecimg.read_scan(path, profile).frames():
         pass
-    return time.process_time() - start, _peak_megabytes() - before
-
-
-def _peak_megabytes() -> float:
-    # Not getrusage, whose peak is inherited from the parent.
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    return time.process_time() - start, peak_megabytes() - before
