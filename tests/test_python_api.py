@@ -47,7 +47,7 @@ def test_arrays_need_a_profile(tmp_path):
 
 def test_an_inspection_offers_only_what_the_manual_lists():
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    rows = page.partition("| `Inspection` |")[2].splitlines()
-    listed = {name for row in rows for name in re.findall(r"`(\w+)", "|".join(row.split("|")[:2]))}
+    first_cells = re.findall(r"(?m)^\|[^|]*", page.partition("| `Inspection` |")[2])
+    listed = set(re.findall(r"`(\w+)", "".join(first_cells)))
     public = {name for name in dir(ecimg.Inspection) if not name.startswith("_")}
-    assert public == listed - {"Inspection"}
+    assert public == listed
