@@ -104,15 +104,15 @@ def batch(
     bind(algorithm, options.algorithm_options)
     Registry().get("fusion strategy", fusion)
     signals: dict[str, Any] = {
-        "null": null if null is None or null == "first" or null.isdecimal() else _absolute(null),
-        "calibration": calibration and calibration.absolute(),
+        "null": null if null is None or null == "first" or null.isdecimal() else _shared(null),
+        "calibration": calibration and Path(_shared(calibration)),
         "conjugate": conjugate,
         "reading_unit": reading_unit,
         "pull_speed": pull_speed,
     }
     if profile is not None:
         signal_options(load_profile(profile), **signals)
-        profile = profile if profile in built_in_profiles() else _absolute(profile)
+        profile = profile if profile in built_in_profiles() else _shared(profile)
     tubes = find_scans(scans or [], listing, out)
 
     read = {"decimal": decimal, "encoding": encoding}
@@ -126,5 +126,8 @@ def batch(
         raise InputError(f"{failed:,} of {len(rows):,} tubes failed. The table gives each cause.")
 
 
-def _absolute(path: str) -> str:
+def _shared(path: str | Path) -> str:
+    """The path of a file that every worker will read, whatever its working folder."""
+    if not Path(path).is_file():
+        raise InputError(f"{path} does not exist, or is not a file.")
     return str(Path(path).absolute())

@@ -9,10 +9,13 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 import ecimg
+from ecimg.batch.cluster import LOOPBACK, connected
+from ecimg.cli.batch import batch
 from tools.benchmarks.batch import cluster
 from tools.live_rig import same_map, with_plugin
 
@@ -80,14 +83,14 @@ def hung(tmp_path, address, environment):
     command = [sys.executable, "-m", "ecimg", *arguments]
     with subprocess.Popen(
         command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
-    ) as batch:
+    ) as client:
         try:
             while not (taken := list(tmp_path.glob("trap.*"))):
-                assert batch.poll() is None, batch.stderr.read()
+                assert client.poll() is None, client.stderr.read()
                 time.sleep(0.05)
-            yield batch, arguments, int(taken[0].suffix[1:])
+            yield client, arguments, int(taken[0].suffix[1:])
         finally:
-            batch.kill()
+            client.kill()
 
 
 def test_tubes_are_mapped_as_replay_maps_them_and_no_doubtful_one_is_accepted(
@@ -129,10 +132,10 @@ def test_tubes_are_mapped_as_replay_maps_them_and_no_doubtful_one_is_accepted(
     assert alone.report()["blind_spots"][0] in page
 
 
-def test_a_second_run_skips_only_what_is_finished_and_unchanged(cli, dask, tubes, tmp_path):
-    def skipped(*options):
-        arguments = ["--out", "out", "--scheduler", dask[0], "--no-sizing", *options]
-        lines = cli("batch", "tubes", *arguments).stderr.splitlines()
+def test_a_second_run_skips_only_what_is_finished_and_unchanged(dask, tubes, tmp_path, capsys):
+    def skipped(**options):
+        batch(tmp_path / "out", [tubes], scheduler=dask[0], sizing=False, **options)
+        lines = capsys.readouterr().err.splitlines()
         return {line.split()[3] for line in lines if line.endswith("already mapped")}
 
     for name in ("changed", "damaged"):
@@ -142,24 +145,29 @@ def test_a_second_run_skips_only_what_is_finished_and_unchanged(cli, dask, tubes
 
     shutil.copy(tubes / "holed.csv", tubes / "changed.csv")
     (tmp_path / "out" / "maps" / "damaged.zarr" / "indications" / "zarr.json").unlink()
-    assert skipped("--reject-percent", 100, "--length-mm", 0) == {"sound", "holed"}
+    assert skipped(reject_percent=100, length_mm=0) == {"sound", "holed"}
     rows = table(tmp_path)
     assert rows["changed"]["indications"] == "1"
     assert not ecimg.open_map(tmp_path / "out" / "superseded" / "changed.1.zarr").indications
     # Under the limit, but not sized.
     assert (rows["holed"]["verdict"], rows["holed"]["reliable"]) == ("review", "false")
 
-    assert not skipped("--reading-unit", 1.01)
+    for name in ("changed", "damaged", "holed"):
+        (tubes / f"{name}.csv").unlink()
+    assert not skipped(overwrite=True)
+    assert not (tmp_path / "out" / "superseded" / "sound.1.zarr").exists()
+    assert not skipped(reading_unit="1.01")
+    assert not skipped(reading_unit="1.01", decimal="point")
 
 
 def test_a_killed_workers_tube_is_mapped_by_another(dask, environment, tubes, tmp_path):
     address, add_worker, processes = dask
     if sum(process.poll() is None for process in processes[1:]) < 2:
         add_worker()
-    with hung(tmp_path, address, environment) as (batch, _, worker):
+    with hung(tmp_path, address, environment) as (client, _, worker):
         assert not ecimg.open_map(tmp_path / "out" / "maps" / "holed.zarr").ended
         next(process for process in processes if process.pid == worker).kill()
-        assert batch.wait(120) == 0
+        assert client.wait(120) == 0
     alone = ecimg.replay(tubes / "holed.csv", tmp_path / "alone.zarr", sizing=False)
     assert same_map(alone.path, tmp_path / "out" / "maps" / "holed.zarr")
     assert table(tmp_path)["sound"]["verdict"] == "accept"
@@ -170,12 +178,13 @@ def test_an_interrupted_batch_says_so_and_the_next_finishes_it(
 ):
     address, add_worker, processes = dask
     add_worker()
-    with hung(tmp_path, address, environment) as (batch, arguments, worker):
+    with hung(tmp_path, address, environment) as (client, arguments, worker):
         assert table(tmp_path)["holed"]["verdict"] == "failed"
-        assert "Another batch" in cli(*arguments, env=environment, fails=True).stderr
-        batch.send_signal(signal.SIGINT)
-        assert batch.wait(120) != 0
-        assert "Traceback" not in batch.stderr.read()
+        with pytest.raises(ecimg.InputError, match="Another batch"):
+            batch(tmp_path / "out", [tubes], scheduler=address)
+        client.send_signal(signal.SIGINT)
+        assert client.wait(120) != 0
+        assert "Traceback" not in client.stderr.read()
     next(process for process in processes if process.pid == worker).kill()
     assert "not reached" in table(tmp_path)["holed"]["reason"]
 
@@ -194,28 +203,27 @@ def test_a_scan_that_kills_local_workers_fails_alone(cli, environment, tubes, tm
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("out", "options", "message"),
     [
-        (["--out", "tubes"], "not made by `ecimg batch`"),
-        (["--out", "out", "--algorithm", "nonesuch"], "Known: convex"),
-        (["--out", "out", "--length-mm", "nan"], "--length-mm takes"),
+        ("tubes", {}, "not made by `ecimg batch`"),
+        ("out", {"algorithm": "nonesuch"}, "Known: convex"),
+        ("out", {"profile": "nonesuch"}, "Built in"),
+        ("out", {"calibration": Path("nonesuch.json")}, "nonesuch.json"),
+        ("out", {"length_mm": float("nan")}, "--length-mm takes"),
     ],
 )
-def test_a_fault_that_all_tubes_share_stops_before_any_work(
-    cli, tubes, tmp_path, arguments, message
-):
-    assert message in cli("batch", "tubes", *arguments, fails=True).stderr
+def test_a_fault_that_all_tubes_share_stops_before_any_work(tubes, tmp_path, out, options, message):
+    with pytest.raises(ecimg.InputError, match=message):
+        batch(tmp_path / out, [tubes], **options)
     assert {path.name for path in tmp_path.rglob("*")} == {"tubes", "sound.csv", "holed.csv"}
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    from ecimg.batch import cluster
-
-    monkeypatch.setattr(cluster, "CONNECT_S", 0.2)
+    monkeypatch.setattr("ecimg.batch.cluster.CONNECT_S", 0.2)
     with socket.socket() as deaf:
-        deaf.bind((cluster.LOOPBACK, 0))
+        deaf.bind((LOOPBACK, 0))
         address = "tcp://{}:{}".format(*deaf.getsockname())
-        with pytest.raises(ecimg.InputError, match=address), cluster.connected(address, None, 1):
+        with pytest.raises(ecimg.InputError, match=address), connected(address, None, 1):
             pass
 
 
