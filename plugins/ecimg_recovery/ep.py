@@ -39,6 +39,7 @@ def ep(
     Where that does not explain the readings convincingly, try the convex solution, then up to
     `search` sweeps of a Gibbs sampler. If they fail too, the result is not `converged`, and
     `balance` shifts its logits so that as many unknowns pass 0.5 as are expected to be 1.
+    With a model error there is no exact x to be found, so there is no search and no shift.
     Of more than `candidates` unknowns, the convex solution picks those to solve for.
     """
     whole = Channels.of(problem)
@@ -53,14 +54,14 @@ def ep(
     run = partial(propagate, channels, sparsity, step, iterations, tolerance)
 
     found = run(None if fill is None else fill[chosen])
-    if search and not _convincing(channels, found.probability):
+    if search and not problem.model_error and not _convincing(channels, found.probability):
         fill = convex(problem, exact=True).probability if fill is None else fill
         if _convincing(channels, fill[chosen]):
             found = _restarted(found, run, fill[chosen])
         else:
             found = _sampled(channels, found, run, sparsity, search, seed)
     convincing = _convincing(channels, found.probability)
-    shift = balance and not convincing
+    shift = balance and not problem.model_error and not convincing
     probability[chosen] = _balanced(found.probability) if shift else found.probability
     converged = found.converged and convincing
     return ecimg.Recovery(probability, found.iterations, converged, whole.noise(found.variance))

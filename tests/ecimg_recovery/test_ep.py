@@ -47,3 +47,12 @@ def test_it_learns_the_sparsity_and_the_noise(ones):
     assert np.array_equal(found.probability > 0.5, x)
     assert found.noise == pytest.approx([0.1, 0.4], rel=0.25)
     assert found.converged
+
+
+def test_there_is_no_search_and_no_shift_where_the_model_is_inexact():
+    (_, default), (_, without) = (
+        next(trials(40, 1, model_error=0.05, **options))
+        for options in ({}, {"search": 0, "balance": False})
+    )
+    assert not default.converged
+    assert np.array_equal(default.probability, without.probability)
