@@ -24,7 +24,8 @@ LOOPBACK = "127.0.0.1"
 def connected(scheduler: str | None, workers: int | None, tubes: int) -> Iterator[Client]:
     """A client of `scheduler`, or else of a cluster on this computer that ends with the block."""
     # The table reports every fault. Dask would add pages of tracebacks.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if scheduler is not None:
             yield stack.enter_context(_joined(scheduler))

@@ -47,6 +47,9 @@ def run_batch(
                 if time.monotonic() > due:
                     publish()
                     due = time.monotonic() + REWRITE_EVERY_S
+        except KeyboardInterrupt:
+            print("Interrupted. Run it again, without --overwrite, to go on.", file=sys.stderr)
+            raise
         finally:
             table = publish()
     return table, skipped

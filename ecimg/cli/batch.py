@@ -83,6 +83,8 @@ def batch(
         raise InputError(
             "Give --workers or --scheduler, not both: a scheduler has its own workers."
         )
+    if scheduler == "":
+        raise InputError("--scheduler is empty. Give the address that `dask scheduler` printed.")
     if length_mm is not None and not 0 <= length_mm < math.inf:
         raise InputError(f"--length-mm takes a length of 0 or more, not {length_mm:g}.")
 

@@ -20,7 +20,7 @@ from ecimg.files.scan import write_scan
 from ecimg_probes.simulated import SimulatedProbe
 from tools.live_rig import same_map
 
-TUBES, LENGTH_MM, STEP_MM = 100, 2000, 4
+TUBES, LENGTH_MM, STEP_MM = 100, 4000, 4
 # One tube in this many has a hole, of 20 to 90% of the wall.
 DAMAGED_EVERY = 3
 START_S = 120
