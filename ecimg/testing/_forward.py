@@ -13,7 +13,7 @@ from ecimg.testing._subject import Plugin, Subject
 
 # The trial void's side, in voxels.
 SIDE = 2
-# Two quadratures of one signal may differ by this share. A wrong axis, sign or unit differs by more.
+# Two quadratures of one signal may differ by this share. A wrong axis or sign differs by more.
 TOLERANCE = 0.1
 # The full response is larger than the linear one, but it points the same way.
 LEAST_COSINE = 0.5
@@ -119,7 +119,7 @@ def _response(
 def _trial_void(
     model: ForwardModel, sensitivity: Phasors, origin: tuple[float, float]
 ) -> tuple[Void, Phasors]:
-    """Whole voxels of the top layer, where the signal is strongest, and their summed sensitivity."""
+    """Whole voxels of the top layer, where the signal is strongest, and their sensitivity."""
     surface, window = model.surface, model.window
     rows, columns = (min(SIDE, size) for size in window.shape)
     blocks = np.lib.stride_tricks.sliding_window_view(sensitivity[:, :, 0], (rows, columns), (2, 3))

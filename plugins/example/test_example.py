@@ -1,9 +1,9 @@
 import ecimg.testing
 
 
-def test_greedy_keeps_the_contract():
+def test_greedy_keeps_the_contract() -> None:
     ecimg.testing.check_algorithm("greedy")
 
 
-def test_mean_share_keeps_the_contract():
+def test_mean_share_keeps_the_contract() -> None:
     ecimg.testing.check_fusion("mean-share")
