@@ -34,7 +34,7 @@ def legendre(x: Array, count: int) -> Array:
 
 
 def half_steps(period: float, highest: float) -> Array:
-    """Wavenumbers up to ±`highest` for a given period. Half steps: the sources are singular at 0."""
+    """Wavenumbers up to ±`highest` for a period. Half steps: the sources are singular at 0."""
     step = math.tau / period
     count = math.ceil(highest / step)
     return (np.arange(-count, count) + 0.5) * step

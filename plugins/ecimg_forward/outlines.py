@@ -6,6 +6,7 @@ the wavenumber K alone, so all that a family needs is the integral over the plan
 of parts, as weights on a few values of K.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -19,6 +20,7 @@ from ecimg_forward.numerics import Array, gauss, gauss_between, legendre
 # The kernel is taken as a polynomial in (K − K0)/(K + K0) through a few nodes. This is K0 times the
 # half-length: the middle, on a log scale, of the waves that matter.
 PIVOT = 4.0
+PER_DECADE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +72,18 @@ def _to_nodes(nodes: int) -> Array:
 
 
 @cache
-def _waves(orders: int, spherical: bool) -> tuple[Array, Array, Array]:
+def _waves(orders: int, spherical: bool, decades: int = 0) -> tuple[Array, Array, Array]:
     """Nodes and weights on [0, ∞), and there [node, order] of the Bessel functions jn or J(n+1).
 
     Far out, products are replaced by their mean over a ripple, (JJ + YY)/2. Y obeys J's
     recurrences, so a gradient that vanishes on the outline still drives exactly no current.
+    So many `decades` below 1 get nodes of their own.
     """
     turn = 12.0 + 1.5 * orders
-    near, near_weights = gauss_between(0, turn, math.ceil(0.75 * turn) + 6)
+    edges = [0.0, *np.logspace(-decades, 0, decades + 1)] if decades else [0.0]
+    panels = [gauss_between(*span, PER_DECADE) for span in itertools.pairwise(edges)]
+    panels.append(gauss_between(edges[-1], turn, math.ceil(0.75 * turn) + 6))
+    near, near_weights = np.hstack(panels)
     inverse, inverse_weights = gauss_between(0, 1, 10)
     far, far_weights = turn / inverse**2, inverse_weights * turn / inverse**3
     n, special = np.arange(orders), scipy.special
@@ -99,7 +105,7 @@ def _zernike_terms(m: int, degree: int) -> tuple[list[tuple[int, int]], list[int
 
 @cache
 def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
-    """Zernike polynomials, whose transforms are J(n+1)(K)/K. There is a family for each harmonic."""
+    """Zernike polynomials, whose transforms are J(n+1)(K)/K. Each harmonic is a family."""
     k, weights, bessel = _waves(degree + 1, spherical=False)
     measure = _spread(k, PIVOT, nodes) * (weights / k)[:, None]
 
@@ -168,9 +174,9 @@ def _legendre_terms(counts: tuple[int, int]) -> list[Array]:
 
 
 @cache
-def _squares(count: int) -> tuple[Array, Array]:
+def _squares(count: int, decades: int) -> tuple[Array, Array]:
     """Nodes k, and there [node, degree, degree]: the weighted products of Legendre transforms."""
-    k, weights, bessel = _waves(count, spherical=True)
+    k, weights, bessel = _waves(count, spherical=True, decades=decades)
     values = bessel * np.sqrt(2 * np.arange(count) + 1)
     products = 2 / math.pi * weights[:, None, None] * values[:, :, None] * values[:, None, :]
     nodes, which = np.unique(k, return_inverse=True)
@@ -185,11 +191,14 @@ def rectangle_basis(aspect: float, counts: tuple[int, int], nodes: int) -> Basis
 
     An infinite aspect is a band that closes on itself, and is the same all the way round.
     """
-    kx, along = _squares(counts[0])
+    # The current round a tight slot lies in waves as long as the slot, which are very long on the
+    # scale of its width.
+    decades = round(math.log10(aspect)) if math.isfinite(aspect) else 0
+    kx, along = _squares(counts[0], max(decades, 0))
     if math.isinf(aspect):
         ky, across, pivot = np.zeros(1), np.ones((1, 1, 1)), PIVOT
     else:
-        ky, across = _squares(counts[1])
+        ky, across = _squares(counts[1], max(-decades, 0))
         ky, pivot = ky / aspect, PIVOT / math.sqrt(aspect)
     k = np.hypot(kx[:, None], ky)
     cos, sin = kx[:, None] / k, ky / k

@@ -154,9 +154,10 @@ class Scatterer:
         if outline.shape == "disc":
             extra = min(int(outline.length / self._smooth), 6)
             return min(base // 2 + 1, 3) + extra, base + 2 * ((extra + 1) // 2)
-        # Across a slender slot the field hardly varies.
+        # Across a slender slot the field hardly varies, but the current turns sharply at its ends.
+        ends = 2 * (min(outline.length, outline.width) <= longest / 5)
         along, across = (
-            min(base + 1 + int(side / self._smooth), base + MOST_ALONG)
+            min(base + 1 + ends + int(side / self._smooth), base + MOST_ALONG)
             if side > longest / 5
             else base // 2 + 1
             for side in (outline.length, outline.width)
