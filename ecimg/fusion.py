@@ -61,7 +61,7 @@ class Imager(Protocol):
     def alone(self, measurement: Measurement) -> Patch:
         """Recover the voxels in view of one measurement. Results are cached: do not write to them.
 
-        The logits lie within ±9.2, and are NaN for voxels that the profile does not image.
+        The logits lie within ±9.2, and are NaN for voxels that are not imaged, or barely seen.
         """
 
     def together(self, measurements: Sequence[Measurement], region: Region, voxels: Mask) -> Patch:

@@ -20,7 +20,7 @@ class Problem:
     noise: Reals | None = None
     """[L]: the standard deviation of one reading's noise, if it is known."""
     model_error: float = 0.0
-    """The share of ‖y‖ that is beyond the model, even without noise, and should be left unfitted."""
+    """The share of ‖y‖ that is beyond the model, even without noise, and is to be left unfitted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 
 def plugins() -> None:
-    """List the installed drivers, models, algorithms and strategies, and any that failed to load."""
+    """List the installed drivers, models, algorithms and strategies, and any that failed."""
     from ecimg.registry import Registry
 
     registry = Registry()

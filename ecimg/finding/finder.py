@@ -15,7 +15,8 @@ from ecimg.imaging.sight import Sight
 from ecimg.indication import Indication
 from ecimg.registry import blame
 from ecimg.sizing.evidence import Evidence
-from ecimg.sizing.pursuit import WORTH_REPORTING, Pursuit, Suspect
+from ecimg.sizing.explanation import WORTH_REPORTING, Explanation, Suspect
+from ecimg.sizing.pursuit import pursue
 from ecimg.sizing.search import Search
 from ecimg.sizing.verdict import verdict
 from ecimg.store.writer import MapWriter
@@ -86,15 +87,14 @@ class Finder:
         earlier = {
             each: self._suspect(each, evidence) for each in fitted if evidence.near(each.void).size
         }
-        pursuit = Pursuit(evidence, self._search, list(earlier.values()))
-        pursuit.run()
+        explanation = Explanation(evidence, list(earlier.values()))
+        pursue(explanation, self._search)
 
-        stale = [each for each, suspect in earlier.items() if suspect not in pursuit.suspects]
+        stale = [each for each, suspect in earlier.items() if suspect not in explanation.suspects]
         self._findings = [each for each in self._findings if each not in stale]
-        fresh = [suspect for suspect in pursuit.suspects if suspect.fresh]
+        fresh = [suspect for suspect in explanation.suspects if suspect.fresh]
         for suspect in fresh:
-            others = [other.void for other in pursuit.suspects if other is not suspect]
-            found: Indication | None = verdict(suspect, others, evidence, pursuit.residual)
+            found: Indication | None = verdict(explanation, explanation.suspects.index(suspect))
             if found and found.kind == "unsized":
                 found = self._from_voxels(suspect.void, found)
             self._findings.append(_Finding(suspect.void, found, _power(suspect, evidence)))
@@ -102,7 +102,7 @@ class Finder:
             self._draw(region_of(void, self._surface))
 
         if evidence.excess > UNEXPLAINED_EXCESS:
-            rest = self._unknown(self._search.best(evidence, pursuit.residual).centre)
+            rest = self._unknown(self._search.best(evidence, explanation.residual).centre)
             doubted = [each.void for each in self._findings if not _is_sized(each)]
             if not any(evidence.near(void, views=0.5).size for void in doubted):
                 self._findings.append(self._unsized(rest, NO_SHAPE))

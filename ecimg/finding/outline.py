@@ -16,7 +16,7 @@ CIRCLE_POINTS = 24
 
 def distance(void: Void, place: tuple[float, float], surface: Surface) -> float:
     """From a place (u, v) to a void's outline. Negative inside."""
-    return float(_outside(void, *place, surface, (void.start + void.end) / 2))
+    return float(outside(void, *place, surface, (void.start + void.end) / 2))
 
 
 def polygon(void: Void, surface: Surface) -> Reals:
@@ -52,14 +52,15 @@ def filled(void: Void, region: Region, surface: Surface) -> Reals:
     blur = min(surface.u.step, surface.v.step * surface.v.metres()) / len(SAMPLES)
     share = np.zeros((surface.layers, *region.shape))
     for layer in np.flatnonzero(spans):
-        gap = _outside(void, u, v, surface, (edges[layer] + edges[layer + 1]) / 2)
+        gap = outside(void, u, v, surface, (edges[layer] + edges[layer + 1]) / 2)
         inside = np.clip(0.5 - gap / blur, 0, min(void.width / blur, 1))
         blocks = inside.reshape(len(region.v), len(SAMPLES), len(region.u), len(SAMPLES))
         share[layer] = spans[layer] * blocks.mean(axis=(1, 3))
     return share
 
 
-def _outside(void: Void, u: ArrayLike, v: ArrayLike, surface: Surface, depth: float) -> Reals:
+def outside(void: Void, u: ArrayLike, v: ArrayLike, surface: Surface, depth: float) -> Reals:
+    """From places to a void's outline, measured at a depth. Negative inside."""
     across = surface.v.shortest(np.subtract(v, void.centre[1])) * surface.v.metres(depth)
     offset = (np.subtract(u, void.centre[0]) + 1j * across) * np.exp(-1j * void.direction)
     if void.kind == "hole":

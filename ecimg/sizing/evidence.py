@@ -1,5 +1,6 @@
 """The readings of one stretch, and how far each may be trusted."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -19,6 +20,10 @@ GAIN_ERROR, OWN_ERROR, CROSSTALK = 0.04, 0.012, 0.002
 REACH = 1.5
 # A fit uses the positions that hold this share of a void's signal, up to so many sensors in all.
 KEPT_POWER, MOST_SENSORS = 0.995, 256
+# With an `excess` above this, voids are still missing or of the wrong shape.
+UNFINISHED = 3.0
+# With this, a sensor of the mean power keeps a third of its weight in a tempered fit.
+TEMPERING = 2.0
 
 ALL = slice(None)
 
@@ -94,9 +99,26 @@ class Evidence:
                 return
             self.excess *= math.sqrt(misfit)
 
+    def tempered(self, residual: Phasors) -> "Evidence":
+        """A copy in which no sensor counts for much more than the others.
+
+        A sensor right over a crack's tip reads a spike that only the exact shape can match. With
+        that weighed down, a fit finds its way from much farther off.
+        """
+        power = _power(self.whiten(residual)).mean(axis=1, keepdims=True)
+        tempered = copy.copy(self)
+        tempered.weights = self.weights / np.sqrt(1 + TEMPERING * power / (power.mean() or 1))
+        tempered._gain = 0 * self._gain
+        return tempered
+
     def whiten(self, values: Phasors, rows: Indices | slice = ALL) -> Phasors:
         """Values[…, row, frequency, sensor], in units of what each may be in error by."""
         return self._without_gain(values * self.weights[rows], rows)
+
+    def flat(self, values: Phasors, rows: Indices | slice = ALL) -> Reals:
+        """The same as one real vector, or as one for each entry of the leading axes."""
+        white = np.ascontiguousarray(self.whiten(values, rows), dtype=complex)
+        return white.reshape(*white.shape[:-3], -1).view(float)
 
     def pull(self, residual: Phasors) -> Phasors:
         """The residual times the inverse covariance: what a template is to be multiplied by."""

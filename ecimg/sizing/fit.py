@@ -12,7 +12,7 @@ import numpy as np
 from ecimg.arrays import Indices, Mask, Phasors, Reals
 from ecimg.forward import Void
 from ecimg.sizing.evidence import Evidence
-from ecimg.sizing.shapes import END, FREE, START, Shapes
+from ecimg.sizing.shapes import END, FREE, Shapes
 
 # For derivatives, in the units of `Shapes`: far above single precision, and well within linearity.
 STEP = 2e-3
@@ -22,6 +22,7 @@ LONGEST_MOVE = 0.5
 SMALL_GAIN, SMALL_SHARE = 0.1, 3e-4
 # Steps tried on one set of slopes.
 MOST_TRIALS = 5
+LEAST_DAMPING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,8 @@ class Fit:
 
     voids: list[Void]
     misfit: float
-    spreads: list[Reals]
-    """For each void, the standard deviations of its start, end and their difference, in metres."""
+    slopes: list[Phasors]
+    """For each void, [free number, position, frequency, sensor]. Zero off the rows fitted."""
 
 
 def fit(
@@ -42,47 +43,45 @@ def fit(
     *,
     steps: int = 8,
     rough: bool = False,
-    held: Sequence[Collection[int]] = (),
+    held: Collection[int] = (),
 ) -> Fit:
     """Vary voids until their signals sum to `target[row, frequency, sensor]`.
 
     The fit moves on rough signals. Unless `rough` is set, it allows for how far they are from the
-    standard ones at the start. `held` names, for each void, the numbers that are to stay as they are.
+    standard ones at the start. `held` names the numbers that are to stay as they are.
     """
     shapes = Shapes(evidence)
     numbers = np.array([shapes.numbers(void) for void in voids])
-    free = [(i, number) for i, void in enumerate(voids) for number in FREE[void.kind]]
-    owner, which = np.array(free).T
-    stays = np.array([bool(held) and number in held[i] for i, number in free])
+    owner, which = free = _free(voids)
+    stays = np.isin(which, list(held))
 
-    def signal(i: int, own: Reals) -> Reals:
-        response = evidence.response(shapes.void(voids[i], own), rows, "rough")
-        return _flat(evidence.whiten(response, rows))
+    def signal(i: int, own: Reals) -> Phasors:
+        return evidence.response(shapes.void(voids[i], own), rows, "rough")
 
-    def slope(i: int, number: int) -> Reals:
+    def slope(i: int, number: int) -> Phasors:
         # Depths step into the void, where there is always room.
         moved, step = numbers[i].copy(), -STEP if number == END else STEP
         moved[number] += step
         return (signal(i, moved) - signals[i]) / step
 
-    wanted = _flat(evidence.whiten(target, rows))
     signals = np.array([signal(*each) for each in enumerate(numbers)])
     if not rough:
         standard = sum(evidence.response(void, rows, "standard") for void in voids)
-        wanted = wanted + signals.sum(axis=0) - _flat(evidence.whiten(np.asarray(standard), rows))
-    residual, damping = wanted - signals.sum(axis=0), 1e-4
+        target = target + signals.sum(axis=0) - standard
+    residual, damping = evidence.flat(target - signals.sum(axis=0), rows), LEAST_DAMPING
+    slopes = np.zeros((len(owner), *evidence.readings.shape), complex)
     for _ in range(steps):
-        jacobian = np.array([slope(*each) for each in free])
-        curvature, misfit = jacobian @ jacobian.T, residual @ residual
+        slopes[:, rows] = [slope(*each) for each in zip(*free, strict=True)]
+        jacobian, misfit = evidence.flat(slopes[:, rows], rows), residual @ residual
         enough, taken = SMALL_GAIN + SMALL_SHARE * misfit, 0
         for _ in range(MOST_TRIALS):
-            trial = _stepped(shapes, numbers, (owner, which), jacobian, residual, stays, damping)
-            move = (trial - numbers)[owner, which]
+            trial = _stepped(shapes, numbers, free, jacobian, residual, stays, damping)
+            move = (trial - numbers)[free]
             foreseen = move @ jacobian
             if 2 * foreseen @ residual - foreseen @ foreseen < enough:
                 break
             trial_signals = np.array([signal(*each) for each in enumerate(trial)])
-            left = wanted - trial_signals.sum(axis=0)
+            left = evidence.flat(target - trial_signals.sum(axis=0), rows)
             # Broyden's update: each trial corrects the slopes, at a sixth of the cost of new ones.
             jacobian = jacobian + np.outer(move / (move @ move), residual - left - foreseen)
             if left @ left < residual @ residual:
@@ -95,15 +94,25 @@ def fit(
         if misfit - residual @ residual < 10 * enough:
             break
 
-    # No number is less sure than by a few walls, or a factor of some tens.
-    covariance = np.linalg.inv(curvature + np.eye(len(free)) / 3**2)
-    spreads = []
-    for i in range(len(voids)):
-        depths = np.flatnonzero((owner == i) & np.isin(which, (START, END)))
-        (start, both), (_, end) = covariance[np.ix_(depths, depths)]
-        spreads.append(shapes.wall * np.sqrt(np.abs([start, end, start + end - 2 * both])))
     found = [shapes.void(void, own) for void, own in zip(voids, numbers, strict=True)]
-    return Fit(found, float(residual @ residual), spreads)
+    return Fit(found, float(residual @ residual), [slopes[owner == i] for i in range(len(voids))])
+
+
+def promise(evidence: Evidence, voids: Sequence[Void], slopes: Phasors, residual: Phasors) -> float:
+    """By how much one step of a fit would lower χ², foreseen from slopes that are at hand."""
+    shapes, free = Shapes(evidence), _free(voids)
+    numbers = np.array([shapes.numbers(void) for void in voids])
+    jacobian, left = evidence.flat(slopes), evidence.flat(residual)
+    stays = np.zeros(len(jacobian), bool)
+    trial = _stepped(shapes, numbers, free, jacobian, left, stays, LEAST_DAMPING)
+    foreseen = (trial - numbers)[free] @ jacobian
+    return float(2 * foreseen @ left - foreseen @ foreseen)
+
+
+def _free(voids: Sequence[Void]) -> tuple[Indices, Indices]:
+    """For each number that a fit varies: whose it is, and which of the seven."""
+    owner, which = np.array([(i, n) for i, void in enumerate(voids) for n in FREE[void.kind]]).T
+    return owner, which
 
 
 def _stepped(
@@ -133,7 +142,3 @@ def _stepped(
             break
         move, moving = made, moving & ~stopped
     return trial
-
-
-def _flat(values: Phasors) -> Reals:
-    return np.ascontiguousarray(values, dtype=complex).ravel().view(float)

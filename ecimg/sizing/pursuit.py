@@ -1,304 +1,204 @@
 """Explains a stretch's readings with as few voids as will do.
 
-Each round looks for the best match to what is unexplained. Beside a void whose shape has not been
-questioned, it tries other shapes for that void. Anywhere else it fits a new hole, and then that
-hole and its neighbours together. Last, every void must earn its place, or it is a ghost.
+Each round fits a hole to the best match to what is unexplained, and tries other shapes for a void
+whose surroundings call for it. Last, every void must earn its place, or it is a ghost.
 """
 
 import itertools
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ecimg.arrays import Phasors, Reals
 from ecimg.finding.outline import distance
 from ecimg.forward import Void
 from ecimg.sizing import starts
-from ecimg.sizing.evidence import Evidence
+from ecimg.sizing.evidence import UNFINISHED
+from ecimg.sizing.explanation import WORTH_REPORTING, Explanation, Suspect
 from ecimg.sizing.fit import fit
-from ecimg.sizing.search import Peak, Search
-from ecimg.sizing.shapes import END, START, named
+from ecimg.sizing.reshaping import (
+    POOR_FIT,
+    looks_stretched,
+    merge,
+    open_to_surfaces,
+    recast,
+    reshape,
+)
+from ecimg.sizing.search import BESIDE, Peak, Search
 
-# A match of this many standard deviations is worth a fit, and a void must lower χ² by the square
-# of the next. Noise alone reaches that less than once in a kilometre of pipe.
-WORTH_FITTING, WORTH_REPORTING = 5.0, 6.5
-# A rectangle must lower χ² by this more than a hole, for its two further numbers.
-WORTH_RESHAPING = 20.0
-# A void within this χ² of being open to a surface is taken to be so. One that is as near to the
-# best fit, with other depths, widens the interval.
-AS_GOOD = 6.0
-# A shape that leaves under this share of the signal is as good as the model, and is not questioned.
-# Above the second share, more shapes are tried.
-CLOSE_FIT, POOR_FIT = 0.015, 0.06
+# A match of this many standard deviations is worth a fit.
+WORTH_FITTING = 5.0
+# Gains in χ² that are worth a refit: while voids are still being gathered, and at the end.
+WORTH_A_REFIT, WORTH_A_POLISH = 15.0, 1.0
+# A shape that leaves under this share of the signal is as good as the model. One that leaves over
+# the second share has failed.
+CLOSE_FIT, NO_FIT = 0.015, 0.5
+# Where the best shape at a void's place leaves over this share, a slot is sought beside it.
+WORTH_RECASTING = 0.1
 # A void is questioned again when what is unexplained has fallen by this factor.
 CLEARER = 2.5
-# Voids whose signals overlap by this cosine are fitted together, up to so many.
-COUPLED, MOST_TOGETHER = 0.15, 4
-# A match within this many walls of a void's outline may be that void's doing.
-BESIDE = 2.0
 # Under this share of its neighbours' signal, a void is within what wrong lift-off or conductivity
 # leaves of theirs. It stays only if nothing is then left.
 SHADOW = 0.12
-# The search ends after so many rounds, or so many that found nothing or fitted under half.
+# A fit may gain this many times what its first step promises.
+BEYOND_PROMISE = 1.3
+# The search ends after so many rounds, or so many failures.
 MOST_ROUNDS, MOST_FAILURES = 40, 4
 
 
-@dataclass(frozen=True, eq=False)
-class Suspect:
-    """A void, with what is known of it in this stretch."""
-
-    void: Void
-    signal: Phasors
-    fixed: bool = False
-    """Whether it was seen better in another stretch, and is to be left as it is."""
-    fresh: bool = True
-    """Whether it is new, or has been fitted anew, in this stretch."""
-    questioned_at: float = math.inf
-    """The evidence's `excess` when other shapes were last tried for it."""
-    spread: Reals = field(default_factory=lambda: np.zeros(3))
-    rivals: tuple[Void, ...] = ()
+def pursue(explanation: Explanation, search: Search) -> None:
+    """Find, shape and polish the voids."""
+    _Pursuit(explanation, search).run()
+    for index, suspect in enumerate(explanation.suspects):
+        if suspect.fresh:
+            open_to_surfaces(explanation, index)
 
 
-class Pursuit:
-    """Holds the suspects while they change. The evidence is always weighed for their sum."""
-
-    def __init__(self, evidence: Evidence, search: Search, known: Sequence[Suspect]) -> None:
-        self._evidence, self._search = evidence, search
-        self._surface = evidence.model.surface
-        self._wall = self._surface.thickness
+class _Pursuit:
+    def __init__(self, explanation: Explanation, search: Search) -> None:
+        self._explanation, self._evidence, self._search = explanation, explanation.evidence, search
+        self._wall = explanation.surface.thickness
         self._kept_apart: set[tuple[Void, Void]] = set()
-        self._adopt(list(known))
-
-    @property
-    def residual(self) -> Phasors:
-        """What the suspects leave unexplained."""
-        return self._left(self.suspects)
 
     def run(self) -> None:
-        """Find, shape and polish the voids."""
         self._polish()
         self._gather()
         self._polish()
         self._drop_ghosts()
-        while self._merge():
-            pass
-        for index in range(len(self.suspects)):
-            suspect = self.suspects[index]
-            if suspect.fresh and self._may_question(suspect) and self._share(suspect) > CLOSE_FIT:
-                self._question(index)
-        self._drop_ghosts()
-        for index, suspect in enumerate(self.suspects):
-            if suspect.fresh:
-                self._open_to_surfaces(index)
+        changes = list(iter(self._merge, False))
+        changes += [self._question(i) for i, s in enumerate(self._explanation.suspects) if s.fresh]
+        if any(changes):
+            self._polish()
+            self._drop_ghosts()
+        self._polish()
 
     def _gather(self) -> None:
-        barred: list[Void] = []
-        failures = 0
+        explanation, failures = self._explanation, 0
+        barred: list[tuple[float, float]] = []
         for _ in range(MOST_ROUNDS):
-            peak = self._search.best(self._evidence, self.residual, barred)
+            peak = self._search.best(self._evidence, explanation.residual, barred)
             if peak.score < WORTH_FITTING or failures >= MOST_FAILURES:
                 return
-            gaps = {
-                index: distance(suspect.void, peak.centre, self._surface)
-                for index, suspect in enumerate(self.suspects)
-                if self._may_question(suspect)
-            }
-            if gaps and min(gaps.values()) < BESIDE * self._wall:
-                self._question(min(gaps, key=gaps.__getitem__))
-            elif not self._add(peak):
+            if any(self._question(index) for index in self._to_blame(peak)):
+                continue
+            if not self._add(peak):
                 failures += 1
-                barred += starts.holes(peak.centre, 2 * BESIDE * self._wall, self._wall)[:1]
-            elif not self._merge() and self._share(self.suspects[-1]) > 0.5:
-                self._question(len(self.suspects) - 1)
-                failures += self._share(self.suspects[-1]) > 0.5
+                barred.append(peak.centre)
+                continue
+            self._merge()
+            self._question(len(explanation.suspects) - 1)
+            failures += explanation.unexplained(explanation.suspects[-1]) > NO_FIT
 
-    def _share(self, suspect: Suspect) -> float:
-        return self._evidence.unexplained(self.residual, suspect.signal)
+    def _to_blame(self, peak: Peak) -> list[int]:
+        """The suspects whose wrong shape could have left a peak: near it, or far stronger."""
+        explanation, blamed = self._explanation, []
+        for index, suspect in enumerate(explanation.suspects):
+            near = distance(suspect.void, peak.centre, explanation.surface) < BESIDE * self._wall
+            if near or SHADOW**2 * self._evidence.misfit(suspect.signal) > peak.score**2:
+                blamed.append(index)
+        return blamed
 
-    def _may_question(self, suspect: Suspect) -> bool:
-        """Shapes that could not be told apart among unexplained signals may be, once those go."""
-        return not suspect.fixed and suspect.questioned_at > CLEARER * self._evidence.excess
+    def _add(self, peak: Peak) -> bool:
+        """Fit a void at a peak, and keep it, last in the list, if it earns its place."""
+        explanation, evidence, before = (
+            self._explanation,
+            self._evidence,
+            self._explanation.suspects,
+        )
+        guesses = starts.holes(peak.centre, 0.75 * self._wall, self._wall)
+        rows = evidence.strongest(evidence.signal(guesses[2], "rough"))
+        if peak.all_round:
+            guesses += starts.grooves(guesses[0], explanation.surface)
+        target = explanation.residual[rows]
+        start = starts.ranked(evidence, guesses, target, rows)[0]
+        found = explanation.suspect(fit(evidence, [start], target, rows, steps=3, rough=True))
+        explanation.adopt([*before, found])
+        self._refit(len(before), WORTH_A_REFIT)
+        # A void that leaves more than it found is only cancelling the wing of another.
+        if (
+            -explanation.gain(before) > WORTH_REPORTING**2
+            and explanation.unexplained(explanation.suspects[-1]) < 1
+        ):
+            return True
+        explanation.adopt(before)
+        return False
+
+    def _question(self, index: int) -> bool:
+        """Try other shapes for a void, if there is cause. Tells whether they were tried.
+
+        Shapes that could not be told apart among unexplained signals may be, once those go.
+        """
+        explanation, suspect = self._explanation, self._explanation.suspects[index]
+        share, excess = explanation.unexplained(suspect), self._evidence.excess
+        if suspect.fixed or suspect.questioned_at < CLEARER * excess or share < CLOSE_FIT:
+            return False
+        if suspect.void.kind == "hole" and suspect.slopes is not None:
+            # While other voids are still missing, a large unexplained share may be theirs.
+            doubted = share > (POOR_FIT if excess < UNFINISHED else NO_FIT)
+            if not doubted and not looks_stretched(explanation, suspect):
+                noted = replace(suspect, questioned_at=excess)
+                explanation.adopt(explanation.replaced(index, noted))
+                return False
+        reshape(explanation, index)
+        if explanation.unexplained(explanation.suspects[index]) > WORTH_RECASTING:
+            recast(explanation, index, self._search)
+        self._refit(index, WORTH_A_REFIT)
+        return True
 
     def _merge(self) -> bool:
-        """Replace two voids that lie close by one rectangle, if that does nearly as well."""
-        evidence = self._evidence
-        for first, second in itertools.combinations(self.suspects, 2):
+        """Make one void of the first two that lie close, and do as well as one."""
+        explanation = self._explanation
+        for first, second in itertools.combinations(explanation.suspects, 2):
+            pair = first.void, second.void
             if first.fixed or second.fixed or not (first.fresh or second.fresh):
                 continue
-            pair = first.void, second.void
             apart = max(
-                distance(a, b.centre, self._surface) - b.length / 2 for a, b in (pair, pair[::-1])
+                distance(a, b.centre, explanation.surface) - b.length / 2
+                for a, b in (pair, pair[::-1])
             )
             if apart > BESIDE * self._wall or pair in self._kept_apart:
                 continue
             self._kept_apart.add(pair)
-            both = first.signal + second.signal
-            rows = evidence.strongest(both)
-            target = (self.residual + both)[rows]
-            guess = starts.ranked(evidence, starts.spanning(*pair, self._surface), target, rows)[0][
-                1
-            ]
-            void = named(fit(evidence, [guess], target, rows, steps=4, rough=True).voids[0])
-            merged = [each for each in self.suspects if each not in (first, second)]
-            merged.append(Suspect(void, evidence.signal(void)))
-            if self._misfit(merged) < self._misfit(self.suspects) + WORTH_REPORTING**2:
-                self._adopt(self._refitted(merged, self._group(merged, len(merged) - 1)))
+            if merge(explanation, first, second):
+                self._refit(len(explanation.suspects) - 1, WORTH_A_POLISH)
                 return True
         return False
 
-    def _add(self, peak: Peak) -> bool:
-        """Fit a hole at a peak, and keep it if it earns its place."""
-        evidence, before = self._evidence, self.suspects
-        guesses = starts.holes(peak.centre, 0.75 * self._wall, self._wall)
-        rows = evidence.strongest(evidence.signal(guesses[2], "rough"))
-        target = self.residual[rows]
-        start = starts.ranked(evidence, guesses, target, rows)[0][1]
-        hole = fit(evidence, [start], target, rows, steps=3, rough=True).voids[0]
-        after = [*before, Suspect(hole, evidence.signal(hole))]
-        if len(group := self._group(after, len(before))) > 1:
-            after = self._refitted(after, group)
-        self._adopt(after)
-        if self._misfit(before) - self._misfit(after) > WORTH_REPORTING**2:
-            return True
-        self._adopt(before)
-        return False
-
-    def _question(self, index: int) -> None:
-        """Try other depths and other shapes for one void, and keep the best."""
-        evidence, suspect = self._evidence, self.suspects[index]
-        void, rows = suspect.void, evidence.strongest(suspect.signal)
-        target = (self.residual + suspect.signal)[rows]
-        size = math.sqrt(void.length * void.width) if void.kind != "groove" else self._wall
-        holes = starts.ranked(evidence, starts.holes(void.centre, size, self._wall), target, rows)
-        like = replace(holes[0][1], length=size, width=size)
-        slots = starts.ranked(evidence, starts.slots(like, self._wall), target, rows)
-        guesses = [void, slots[0][1]]
-        if void.kind != "hole" or self._share(suspect) > POOR_FIT:
-            others = starts.patches(like) + starts.grooves(void, self._surface)
-            guesses += [hole for _, hole in holes if not self._is_alike(hole, void)][:1]
-            guesses += [starts.ranked(evidence, others, target, rows)[0][1]]
-
-        # A few steps from each start, and the rest from the best hole and the best other shape.
-        fits = [fit(evidence, [guess], target, rows, steps=2, rough=True) for guess in guesses]
-        leaders = {
-            each.voids[0].kind == "hole": each
-            for each in sorted(fits, key=lambda each: -each.misfit)
-        }
-        finals = [fit(evidence, each.voids, target, rows, steps=5) for each in leaders.values()]
-        scale = max(min(each.misfit for each in finals) / (2 * target.size), 1)
-        best = min(finals, key=lambda each: each.misfit + scale * _price(each.voids[0]))
-        winner = named(best.voids[0])
-        rivals = tuple(
-            each.voids[0]
-            for each in finals
-            if each.misfit + _price(each.voids[0]) < best.misfit + _price(winner) + AS_GOOD
-        )
-        suspects = list(self.suspects)
-        suspects[index] = Suspect(
-            winner, evidence.signal(winner), questioned_at=evidence.excess, rivals=rivals
-        )
-        self._adopt(self._refitted(suspects, self._group(suspects, index)))
-
-    def _is_alike(self, first: Void, second: Void) -> bool:
-        gap = max(abs(first.start - second.start), abs(first.end - second.end))
-        return first.kind == second.kind and gap < 0.2 * self._wall
+    def _refit(self, index: int, worth: float) -> None:
+        explanation, suspects = self._explanation, self._explanation.suspects
+        refitted = explanation.refitted(suspects, explanation.group(suspects, index), worth)
+        if refitted is not suspects:
+            explanation.adopt(refitted)
 
     def _polish(self) -> None:
-        waiting = {index for index, suspect in enumerate(self.suspects) if suspect.fresh}
-        while waiting:
-            group = self._group(self.suspects, min(waiting))
-            self._adopt(self._refitted(self.suspects, group))
-            waiting -= set(group)
+        before = self._explanation.suspects
+        for index, suspect in enumerate(before):
+            if suspect.fresh and suspect is self._explanation.suspects[index]:
+                self._refit(index, WORTH_A_POLISH)
 
     def _drop_ghosts(self) -> None:
         """Weakest first, drop each void that its neighbours can do without."""
-        evidence = self._evidence
-        strengths = [evidence.misfit(suspect.signal) for suspect in self.suspects]
-        index_of = list(range(len(strengths)))
+        explanation, evidence = self._explanation, self._evidence
+        strengths = [evidence.misfit(suspect.signal) for suspect in explanation.suspects]
+        numbers = list(range(len(strengths)))
         for number in np.argsort(strengths).tolist():
-            index = index_of.index(number)
-            suspect, rest = self.suspects[index], self.suspects[:index] + self.suspects[index + 1 :]
-            if not suspect.fresh:
+            index, suspects = numbers.index(number), explanation.suspects
+            if not suspects[index].fresh:
                 continue
-            group = [i - (i > index) for i in self._group(self.suspects, index)[1:]]
-            rest = self._refitted(rest, group) if group else rest
-            misfit = evidence.local_misfit(self.residual, suspect.signal)
-            loss = self._misfit(rest) - self._misfit(self.suspects)
-            if loss < WORTH_REPORTING**2 * max(misfit, 1) or (
-                self._is_shadow(index) and misfit > 1
-            ):
-                self._adopt(rest)
-                index_of.remove(number)
+            misfit = evidence.local_misfit(explanation.residual, suspects[index].signal)
+            needed = WORTH_REPORTING**2 * max(misfit, 1)
+            shadow = misfit > 1 and self._is_shadow(suspects[index])
+            rest = suspects[:index] + suspects[index + 1 :]
+            group = [i - (i > index) for i in explanation.group(suspects, index)[1:]]
+            loss = -explanation.gain(rest)
+            rest = explanation.refitted(
+                rest, group, 0 if shadow else (loss - needed) / BEYOND_PROMISE
+            )
+            if shadow or -explanation.gain(rest) < needed:
+                explanation.adopt(rest)
+                numbers.remove(number)
 
-    def _is_shadow(self, index: int) -> bool:
-        own = self.suspects[index].signal
-        others = self._evidence.readings - self.residual - own
+    def _is_shadow(self, suspect: Suspect) -> bool:
+        own = suspect.signal
+        others = self._evidence.readings - self._explanation.residual - own
         focus = np.abs(own / self._evidence.noise)
         return bool(np.linalg.norm(focus * own) < SHADOW * np.linalg.norm(focus * others))
-
-    def _open_to_surfaces(self, index: int) -> None:
-        """Take a void to reach a surface where the readings cannot tell that it does not."""
-        suspect = self.suspects[index]
-        void, (start_spread, end_spread, _) = suspect.void, suspect.spread
-        reach = math.sqrt(AS_GOOD)
-        start = 0.0 if void.start < reach * start_spread else void.start
-        end = self._wall if self._wall - void.end < reach * end_spread else void.end
-        for depths in dict.fromkeys([(start, end), (start, void.end), (void.start, end)]):
-            if depths == (void.start, void.end):
-                continue
-            opened = replace(void, start=depths[0], end=depths[1])
-            held = [START] * (opened.start == 0) + [END] * (opened.end == self._wall)
-            rows = self._evidence.strongest(suspect.signal)
-            opened = fit(
-                self._evidence, [opened], (self.residual + suspect.signal)[rows], rows, held=[held]
-            )
-            suspects = list(self.suspects)
-            found = named(opened.voids[0])
-            suspects[index] = replace(
-                suspect,
-                void=found,
-                signal=self._evidence.signal(found),
-                rivals=(*suspect.rivals, void),
-            )
-            if self._misfit(suspects) < self._misfit(self.suspects) + AS_GOOD:
-                self._adopt(suspects)
-                return
-
-    def _group(self, suspects: list[Suspect], index: int) -> list[int]:
-        """A suspect, and then those that it must be fitted with."""
-        white = self._evidence.whiten(np.array([suspect.signal for suspect in suspects]))
-        white = white.reshape(len(suspects), -1)
-        norms = np.linalg.norm(white, axis=1)
-        overlap = np.abs(white @ white[index].conj()) / (norms * norms[index] + 1e-30)
-        order = [i for i in np.argsort(-overlap).tolist() if i != index and not suspects[i].fixed]
-        return [index, *(i for i in order if overlap[i] > COUPLED)][:MOST_TOGETHER]
-
-    def _refitted(self, suspects: list[Suspect], group: list[int]) -> list[Suspect]:
-        evidence, members = self._evidence, [suspects[index] for index in group]
-        rows = np.unique(np.concatenate([evidence.strongest(each.signal) for each in members]))
-        voids = [member.void for member in members]
-        target = self._left([each for each in suspects if each not in members])
-        found = fit(evidence, voids, target[rows], rows)
-        suspects = list(suspects)
-        for index, void, spread in zip(group, map(named, found.voids), found.spreads, strict=True):
-            signal = evidence.signal(void)
-            suspects[index] = replace(
-                suspects[index], void=void, signal=signal, spread=spread, fresh=True
-            )
-        return suspects
-
-    def _left(self, suspects: list[Suspect]) -> Phasors:
-        return self._evidence.readings - sum(suspect.signal for suspect in suspects)
-
-    def _misfit(self, suspects: list[Suspect]) -> float:
-        return self._evidence.misfit(self._left(suspects))
-
-    def _adopt(self, suspects: list[Suspect]) -> None:
-        self.suspects = suspects
-        self._evidence.weigh(self._evidence.readings - self.residual)
-
-
-def _price(void: Void) -> float:
-    return WORTH_RESHAPING if void.kind in ("slot", "patch") else 0.0

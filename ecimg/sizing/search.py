@@ -8,9 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecimg.arrays import Phasors, Reals
+from ecimg.finding.outline import outside
 from ecimg.forward import Void
 from ecimg.imaging.sight import Sight, channels
 from ecimg.sizing.evidence import Evidence
+
+# What lies within this many walls of a void's outline may be that void's doing.
+BESIDE = 2.0
+# Half of the way round a groove matches at least this share as well as its best place.
+ALL_ROUND = 0.3
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,8 @@ class Peak:
 
     centre: tuple[float, float]
     score: float
+    all_round: bool = False
+    """Whether the match goes on right round a pipe."""
 
 
 class Search:
@@ -38,8 +46,14 @@ class Search:
         half = len(templates) // 2
         self._power = self._templates[:half] ** 2 + self._templates[half:] ** 2
 
-    def best(self, evidence: Evidence, residual: Phasors, barred: Iterable[Void] = ()) -> Peak:
-        """The best match in view, outside the circles that `barred` voids' lengths span."""
+    def best(
+        self,
+        evidence: Evidence,
+        residual: Phasors,
+        barred: Iterable[tuple[float, float]] = (),
+        near: Void | None = None,
+    ) -> Peak:
+        """The best match in view: not close to a `barred` place, and close to a void if given."""
         views = [measurement.region for measurement in evidence.measurements]
         region, unit = functools.reduce(operator.or_, views), evidence.weights.max()
         pull = channels(evidence.pull(residual).swapaxes(0, 1)).swapaxes(0, 1) / (unit or 1)
@@ -56,11 +70,16 @@ class Search:
             (np.array(span) + 0.5) * a.step
             for span, a in zip((region.u, region.v), axes, strict=True)
         )
-        for void in barred:
-            across = axes[1].shortest(v[:, None] - void.centre[1]) * axes[1].metres()
-            score[np.hypot(u - void.centre[0], across) < void.length / 2] = 0
+        wall = self._surface.thickness
+        for place in barred:
+            across = axes[1].shortest(v[:, None] - place[1]) * axes[1].metres()
+            score[np.hypot(u - place[0], across) < BESIDE * wall] = 0
+        if near:
+            score[outside(near, u, v[:, None], self._surface, near.start) > BESIDE * wall] = -np.inf
         row, column = np.unravel_index(score.argmax(), score.shape)
-        return Peak((float(u[column]), float(v[row])), float(score[row, column]))
+        best = float(score[row, column])
+        all_round = bool(axes[1].period and np.median(score[:, column]) > ALL_ROUND * best)
+        return Peak((float(u[column]), float(v[row])), best, all_round)
 
 
 def _blurred(values: Reals, wraps: bool) -> Reals:

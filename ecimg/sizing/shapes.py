@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.arrays import Mask, Reals
+from ecimg.arrays import Mask, Phasors, Reals
 from ecimg.forward import Void
 from ecimg.sizing.evidence import Evidence
 
@@ -71,12 +71,16 @@ class Shapes:
         return bool(self.numbers(void)[LENGTH] >= self._high[LENGTH] - 1e-3)
 
 
-def named(void: Void) -> Void:
-    """A rectangle with its longer side as its length, and called a slot or a patch by its shape."""
+def named(void: Void, slopes: Phasors) -> tuple[Void, Phasors]:
+    """A rectangle with its longer side as its length, called a slot or a patch by its shape.
+
+    The slopes of its signal, one for each free number, are put in order to match.
+    """
     if void.kind not in ("slot", "patch"):
-        return void
+        return void, slopes
     if void.width > void.length:
         turned = void.direction + math.pi / 2
         void = replace(void, length=void.width, width=void.length, direction=turned)
-    kind = "slot" if void.length >= SLENDER * void.width else "patch"
-    return replace(void, kind=kind, direction=void.direction % math.pi)  # type: ignore[arg-type]
+        slopes = slopes[[U, V, START, END, WIDTH, LENGTH, DIRECTION]]
+    void = replace(void, kind="slot" if void.length >= SLENDER * void.width else "patch")
+    return replace(void, direction=void.direction % math.pi), slopes

@@ -35,6 +35,15 @@ def slots(like: Void, wall: float) -> list[Void]:
     ]
 
 
+def cracks(centre: tuple[float, float], wall: float) -> list[Void]:
+    """Long slots in every direction, from the near surface to the middle and to the far."""
+    return [
+        Void("slot", centre, 3.4 * wall, wall / 8, 0, end, math.pi * i / DIRECTIONS)
+        for end in (wall / 2, wall)
+        for i in range(DIRECTIONS)
+    ]
+
+
 def patches(like: Void) -> list[Void]:
     """Broad rectangles in the place and at the depths of a void."""
     size = math.sqrt(like.length * like.width)
@@ -74,17 +83,14 @@ def grooves(like: Void, surface: Surface) -> list[Void]:
 
 def ranked(
     evidence: Evidence, guesses: Iterable[Void], target: Phasors, rows: Indices
-) -> list[tuple[float, Void]]:
-    """Guesses with the χ² that each leaves, best first, each resized to the target's strength."""
+) -> list[Void]:
+    """Guesses in the order of their match to a target, each resized to its strength."""
     wanted, scored = evidence.whiten(target, rows), []
-    whole = np.vdot(wanted, wanted).real
     for void in guesses:
         signal = evidence.whiten(evidence.response(void, rows, "rough"), rows)
         match, power = max(np.vdot(signal, wanted).real, 0), np.vdot(signal, signal).real or 1
         # A signal grows about as the square of the outline's length.
         growth = float(np.clip(math.sqrt(match / power), 0.2, 3))
         width = void.width if void.kind in ("slot", "groove") else growth * void.width
-        scored.append(
-            (whole - match**2 / power, replace(void, length=growth * void.length, width=width))
-        )
-    return sorted(scored, key=lambda pair: pair[0])
+        scored.append((match**2 / power, replace(void, length=growth * void.length, width=width)))
+    return [void for _, void in sorted(scored, key=lambda pair: -pair[0])]

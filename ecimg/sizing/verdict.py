@@ -1,17 +1,14 @@
 """How far a fitted void's figures can be trusted."""
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
-from ecimg.arrays import Phasors
+from ecimg.arrays import Reals
 from ecimg.finding.describe import indication, mm
 from ecimg.finding.outline import distance, polygon
 from ecimg.forward import Void
 from ecimg.indication import Indication
-from ecimg.sizing.evidence import Evidence
-from ecimg.sizing.pursuit import Suspect
+from ecimg.sizing.evidence import UNFINISHED, Evidence
+from ecimg.sizing.explanation import Explanation
 from ecimg.sizing.shapes import Shapes
 from ecimg.surface import Surface
 
@@ -22,16 +19,21 @@ DEVIATIONS, UNSEEN_ERROR = 2.0, 0.05
 WIDEST_INTERVAL = 0.25
 # Above this unexplained share, the signal is not that of the shape.
 MOST_UNEXPLAINED = 0.2
+# Above this share, with readings left over that errors of the model cannot account for, the fit may
+# have stopped at wrong shapes. Those that did left 0.04 or more.
+DOUBTFUL = 0.03
 # Voids nearer than this share of the wall divert each other's current, which the fit ignores.
 TOUCHING = 0.25
+# Intervals are found on a grid of this many steps through the wall.
+INTERVAL_STEPS = 200
 
 
-def verdict(
-    suspect: Suspect, others: Sequence[Void], evidence: Evidence, residual: Phasors
-) -> Indication:
+def verdict(explanation: Explanation, index: int) -> Indication:
     """A fitted void's indication. Its kind is `unsized` if the shape does not fit."""
-    void, surface = suspect.void, evidence.model.surface
-    wall, unexplained = surface.thickness, evidence.unexplained(residual, suspect.signal)
+    suspect, evidence = explanation.suspects[index], explanation.evidence
+    others = [other.void for other in explanation.suspects if other is not suspect]
+    void, surface = suspect.void, explanation.surface
+    wall, unexplained = surface.thickness, explanation.unexplained(suspect)
     strength = {
         "unexplained_percent": round(100 * unexplained, 1),
         "signal_to_noise": round(
@@ -40,19 +42,21 @@ def verdict(
     }
     if unexplained > MOST_UNEXPLAINED:
         note = (
-            f"No shape fits: {unexplained:.0%} of the signal is unexplained. It may be an irregular "
-            "defect, or not a void at all (a wobbling probe, a dent, a deposit)."
+            f"No shape fits: {unexplained:.0%} of the signal is unexplained. It may be an "
+            "irregular defect, or not a void at all (a wobbling probe, a dent, a deposit)."
         )
         return indication(void, surface, kind="unsized", reliable=False, note=note, **strength)
 
-    scale = math.sqrt(max(evidence.local_misfit(residual, suspect.signal), 1))
-    margin = np.hypot(DEVIATIONS * scale * suspect.spread, UNSEEN_ERROR * wall)
+    scale = max(evidence.local_misfit(explanation.residual, suspect.signal), 1)
     depths = np.array(
         [(each.start, each.end, each.end - each.start) for each in (void, *suspect.rivals)]
     )
-    low = np.clip(np.minimum(depths[0] - margin, depths.min(axis=0)), 0, wall)
-    high = np.clip(np.maximum(depths[0] + margin, depths.max(axis=0)), 0, wall)
+    allowed = np.vstack([depths, _allowed(void, scale * explanation.depth_covariance(index), wall)])
+    low, high = allowed.min(axis=0), allowed.max(axis=0)
     doubts = {
+        "Too much of the signal round it is unexplained.": bool(
+            unexplained > DOUBTFUL and evidence.excess > UNFINISHED
+        ),
         "It lies at or past the edge of what was scanned.": not _is_in_view(void, evidence),
         "It is longer than one fit can span.": Shapes(evidence).is_too_long(void),
         "It touches another void, and the two are not sized as one.": any(
@@ -72,6 +76,20 @@ def verdict(
         wall_interval_percent=tuple(round(100 * float(end[2]) / wall, 1) for end in (low, high)),
         **strength,
     )
+
+
+def _allowed(void: Void, covariance: Reals, wall: float) -> Reals:
+    """[point, (start, end, their difference)]: the depths within the wall that fit as well.
+
+    Cutting the fit's ellipse at the surfaces matters. A small far-side pit could as well be thinner
+    and wider, and uncut that would allow it any depth.
+    """
+    unseen = (UNSEEN_ERROR * wall) ** 2 * np.array([[1, 0.5], [0.5, 1]])
+    depths = np.linspace(0, wall, INTERVAL_STEPS + 1)[np.array(np.triu_indices(INTERVAL_STEPS + 1))]
+    gaps = depths.T - (void.start, void.end)
+    inside = (gaps @ np.linalg.inv(DEVIATIONS**2 * covariance + unseen) * gaps).sum(axis=1) <= 1.05
+    start, end = depths[:, inside]
+    return np.column_stack([start, end, end - start])
 
 
 def _is_in_view(void: Void, evidence: Evidence) -> bool:

@@ -116,7 +116,7 @@ def _halves(region: ecimg.Region, view: ecimg.Region) -> list[ecimg.Region]:
 def _spread_over(
     box: ecimg.Region, measurements: Sequence[ecimg.Measurement], count: int
 ) -> list[ecimg.Measurement]:
-    """About `count` measurements that see the box evenly, and more if some of it would be unseen."""
+    """About `count` measurements that see the box evenly, or more if some would be unseen."""
     left, chosen = list(measurements), list[ecimg.Measurement]()
     unseen = np.zeros(box.shape)
     for measurement in left:
