@@ -1,0 +1,1 @@
+"""Benchmarks, studies and test rigs. Run them from the checkout: `python -m tools.NAME`."""

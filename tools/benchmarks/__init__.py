@@ -1,0 +1,1 @@
+"""Each module has a `measure()` that gives its figures by label."""
