@@ -54,7 +54,8 @@ class LinearImager:
         depth, v, u = np.nonzero(voxels)
         v, u = v + region.v.start, u + region.u.start
         table, window = self._sight.phi, self._sight.window
-        phi = np.zeros((len(table), len(measurements), table.shape[1], depth.size), np.float32)
+        shape = len(table), len(measurements), table.shape[1], depth.size
+        phi: Reals = np.zeros(shape, np.float32)
         rows, columns = window.shape
         flat = table.reshape(*table.shape[:2], -1)
         for index, measurement in enumerate(measurements):

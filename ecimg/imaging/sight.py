@@ -77,7 +77,7 @@ class Sight:
 
     def _unit_templates(self, known: bytes, noise: bytes) -> Reals:
         """[voxel, known reading]: whitened signals of unit norm, from the two outer layers."""
-        phi = self.phi[:, :, [0, -1], ::SCREEN_STRIDE, ::SCREEN_STRIDE]
+        phi: Reals = self.phi[:, :, [0, -1], ::SCREEN_STRIDE, ::SCREEN_STRIDE]
         phi = phi.reshape(*phi.shape[:2], -1) / np.tile(np.frombuffer(noise), 2)[:, None, None]
         templates = phi.reshape(-1, phi.shape[-1])[np.frombuffer(known, dtype=bool)].T
         norms = np.linalg.norm(templates, axis=1)

@@ -88,7 +88,7 @@ class Evidence:
         """
         power = _power(modelled)
         error = OWN_ERROR**2 * power + CROSSTALK**2 * power.mean(axis=2, keepdims=True)
-        self.excess, count = 1.0, 2 * max(np.count_nonzero(self.known), 1)
+        self.excess, count = 1.0, 2 * max(int(self.known.sum()), 1)
         for _ in range(12):
             self.weights = self.known / np.sqrt((self.excess * self.noise) ** 2 + error)
             gain = GAIN_ERROR * self.weights * modelled

@@ -90,6 +90,8 @@ def merge(explanation: Explanation, first: Suspect, second: Suspect) -> bool:
     guess = starts.ranked(evidence, guesses, target, rows)[0]
     one = explanation.suspect(fit(evidence, [guess], target, rows, steps=4, rough=True))
     merged = [*(each for each in explanation.suspects if each not in (first, second)), one]
+    short = -explanation.gain(merged) - WORTH_REPORTING**2
+    merged = explanation.refitted(merged, explanation.group(merged, len(merged) - 1), short / 3)
     if explanation.gain(merged) < -(WORTH_REPORTING**2):
         return False
     explanation.adopt(merged)

@@ -88,7 +88,7 @@ def ranked(
     wanted, scored = evidence.whiten(target, rows), []
     for void in guesses:
         signal = evidence.whiten(evidence.response(void, rows, "rough"), rows)
-        match, power = max(np.vdot(signal, wanted).real, 0), np.vdot(signal, signal).real or 1
+        match, power = max(float(np.vdot(signal, wanted).real), 0), np.vdot(signal, signal).real or 1
         # A signal grows about as the square of the outline's length.
         growth = float(np.clip(math.sqrt(match / power), 0.2, 3))
         width = void.width if void.kind in ("slot", "groove") else growth * void.width

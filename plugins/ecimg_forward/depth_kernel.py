@@ -85,7 +85,7 @@ def kernel(wall: Wall, omegas: Array, start: float, end: float, degrees: int, k:
         along[..., edge, edge] += clamped
 
     tt = gram - q * (loads[0].T @ np.linalg.solve(across, loads[0])) / thickness
-    load = np.hstack(loads[1:])
+    load = np.hstack([loads[1], loads[2]])
     both = load.T @ np.linalg.solve(along, load) / thickness
     l, z = slice(degrees), slice(degrees, None)  # noqa: E741
     lz, zz = both[..., l, z] * k[:, None, None], both[..., z, z] * square

@@ -197,7 +197,7 @@ class Plate(TabulatedModel):
 
     def _own_blind_spots(self) -> list[str]:
         view = np.array([self._section.view_x_mm, self._section.view_y_mm]) * MM
-        x, y = np.meshgrid(np.linspace(*view[0], 9), np.linspace(*view[1], 9))
+        x, y = np.meshgrid(*np.linspace(view[:, 0], view[:, 1], 9).T)
         field = self._probe.drive.field
         row, column = field.v.locate(y.ravel())[0], field.u.locate(x.ravel())[0]
         current = field.values[row, column, :2, 0, 0]
