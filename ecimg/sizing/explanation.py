@@ -14,8 +14,8 @@ from ecimg.sizing.shapes import END, FREE, START, named
 
 # A void must lower χ² by the square of this. Noise alone does so less than once in a kilometre.
 WORTH_REPORTING = 6.5
-# Voids whose signals overlap by this cosine are fitted together, up to so many.
-COUPLED, MOST_TOGETHER = 0.15, 4
+# A void is fitted with those that could mimic this share of its signal, up to so many in all.
+COUPLED, MOST_TOGETHER = 0.25, 4
 # No number is less sure than this, in the units of `Shapes`: a few walls, or a factor of 20.
 WIDEST_SPREAD = 3.0
 
@@ -75,12 +75,14 @@ class Explanation:
 
     def group(self, suspects: list[Suspect], index: int) -> list[int]:
         """A suspect, and then those that it must be fitted with."""
-        white = self.evidence.whiten(np.array([suspect.signal for suspect in suspects]))
-        white = white.reshape(len(suspects), -1)
-        norms = np.linalg.norm(white, axis=1)
-        overlap = np.abs(white @ white[index].conj()) / (norms * norms[index] + 1e-30)
-        order = [i for i in np.argsort(-overlap).tolist() if i != index and not suspects[i].fixed]
-        return [index, *(i for i in order if overlap[i] > COUPLED)][:MOST_TOGETHER]
+        own = self.evidence.flat(suspects[index].signal)
+        overlaps = {
+            other: self._mimicked(own, suspect)
+            for other, suspect in enumerate(suspects)
+            if other != index and not suspect.fixed
+        }
+        order = sorted(overlaps, key=overlaps.__getitem__, reverse=True)
+        return [index, *(other for other in order if overlaps[other] > COUPLED)][:MOST_TOGETHER]
 
     def promise(self, suspects: list[Suspect], group: list[int]) -> float:
         """By how much refitting a group is likely to lower χ². This costs no signal."""
@@ -114,6 +116,18 @@ class Explanation:
         covariance = np.linalg.inv(jacobian @ jacobian.T + np.eye(len(slopes)) / WIDEST_SPREAD**2)
         depths = [FREE[members[0].void.kind].index(number) for number in (START, END)]
         return covariance[np.ix_(depths, depths)] * self.surface.thickness**2
+
+    def _mimicked(self, white: Reals, by: Suspect) -> float:
+        """The share of a whitened signal that a change in a suspect could give.
+
+        Its own signal alone would not tell: a ghost is what its fit left, so is orthogonal to that.
+        """
+        columns = self.evidence.flat(
+            np.array([by.signal, *(() if by.slopes is None else by.slopes)])
+        )
+        gram, match = columns @ columns.T, columns @ white
+        power = match @ np.linalg.solve(gram + np.eye(len(gram)), match)
+        return math.sqrt(max(power, 0) / (white @ white or 1))
 
     def _left(self, suspects: list[Suspect]) -> Phasors:
         return self.evidence.readings - sum(suspect.signal for suspect in suspects)

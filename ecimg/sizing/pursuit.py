@@ -43,6 +43,12 @@ SHADOW = 0.12
 BEYOND_PROMISE = 1.3
 # The search ends after so many rounds, or so many failures.
 MOST_ROUNDS, MOST_FAILURES = 40, 4
+# With an `excess` above this at the end, the worst fits are made again, up to so many times.
+SETTLED, MOST_INSISTING = 1.5, 3
+# A step has helped much if it leaves this share of the `excess`.
+PROGRESS = 0.85
+# A rectangle no longer than this many widths may well be a hole.
+SQUARE = 1.3
 
 
 def pursue(explanation: Explanation, search: Search) -> None:
@@ -62,6 +68,14 @@ class _Pursuit:
     def run(self) -> None:
         self._polish()
         self._gather()
+        self._tidy()
+        for _ in range(MOST_INSISTING):
+            if self._evidence.excess < SETTLED or not self._insist():
+                break
+            self._gather()
+            self._tidy()
+
+    def _tidy(self) -> None:
         self._polish()
         self._drop_ghosts()
         changes = list(iter(self._merge, False))
@@ -70,6 +84,22 @@ class _Pursuit:
             self._polish()
             self._drop_ghosts()
         self._polish()
+
+    def _insist(self) -> bool:
+        """Try every shape for the two voids that fit worst. Tells whether that helped much."""
+        explanation, evidence, before = self._explanation, self._evidence, self._evidence.excess
+        misfits = {
+            index: evidence.local_misfit(explanation.residual, suspect.signal)
+            for index, suspect in enumerate(explanation.suspects)
+            if suspect.fresh
+        }
+        for index in sorted(misfits, key=misfits.__getitem__)[:-3:-1]:
+            reshape(explanation, index, thorough=True)
+            recast(explanation, index, self._search, thorough=True)
+            self._refit(index, WORTH_A_REFIT)
+            if evidence.excess < PROGRESS * before:
+                return True
+        return False
 
     def _gather(self) -> None:
         explanation, failures = self._explanation, 0
@@ -80,13 +110,15 @@ class _Pursuit:
                 return
             if any(self._question(index) for index in self._to_blame(peak)):
                 continue
+            before = self._evidence.excess
             if not self._add(peak):
                 failures += 1
                 barred.append(peak.centre)
                 continue
             self._merge()
             self._question(len(explanation.suspects) - 1)
-            failures += explanation.unexplained(explanation.suspects[-1]) > NO_FIT
+            stuck = self._evidence.excess > PROGRESS * before
+            failures += stuck and explanation.unexplained(explanation.suspects[-1]) > NO_FIT / 2
 
     def _to_blame(self, peak: Peak) -> list[int]:
         """The suspects whose wrong shape could have left a peak: near it, or far stronger."""
@@ -129,9 +161,12 @@ class _Pursuit:
         """
         explanation, suspect = self._explanation, self._explanation.suspects[index]
         share, excess = explanation.unexplained(suspect), self._evidence.excess
-        if suspect.fixed or suspect.questioned_at < CLEARER * excess or share < CLOSE_FIT:
+        if suspect.fixed or suspect.questioned_at < CLEARER * excess:
             return False
-        if suspect.void.kind == "hole" and suspect.slopes is not None:
+        void = suspect.void
+        if share < CLOSE_FIT and not (void.kind == "patch" and void.length < SQUARE * void.width):
+            return False
+        if void.kind == "hole" and suspect.slopes is not None:
             # While other voids are still missing, a large unexplained share may be theirs.
             doubted = share > (POOR_FIT if excess < UNFINISHED else NO_FIT)
             if not doubted and not looks_stretched(explanation, suspect):

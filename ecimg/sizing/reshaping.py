@@ -35,7 +35,7 @@ def looks_stretched(explanation: Explanation, suspect: Suspect) -> bool:
     return bool(gain.sum() > WORTH_RESHAPING / 2)
 
 
-def reshape(explanation: Explanation, index: int) -> None:
+def reshape(explanation: Explanation, index: int, *, thorough: bool = False) -> None:
     """Try other depths and shapes for one void, and keep the best."""
     evidence, suspect = explanation.evidence, explanation.suspects[index]
     void, surface, wall = suspect.void, explanation.surface, explanation.surface.thickness
@@ -48,7 +48,7 @@ def reshape(explanation: Explanation, index: int) -> None:
     holes = best(starts.holes(void.centre, size, wall))
     like = replace(holes[0], length=size, width=size)
     guesses = [void, *best(starts.slots(like, wall))[:1]]
-    if void.kind != "hole" or explanation.unexplained(suspect) > POOR_FIT:
+    if thorough or void.kind != "hole" or explanation.unexplained(suspect) > POOR_FIT:
         guesses += [hole for hole in holes if not _is_alike(hole, void, wall)][:1]
         guesses += best(starts.patches(like) + starts.grooves(void, surface))[:1]
 
@@ -65,15 +65,17 @@ def reshape(explanation: Explanation, index: int) -> None:
     explanation.adopt(explanation.replaced(index, suspect))
 
 
-def recast(explanation: Explanation, index: int, search: Search) -> None:
+def recast(explanation: Explanation, index: int, search: Search, *, thorough: bool = False) -> None:
     """Seek a slot anywhere near a void that fits badly, and take it if it does better."""
     suspect, surface = explanation.suspects[index], explanation.surface
     wall, left = surface.thickness, explanation.residual + suspect.signal
     evidence = explanation.evidence.tempered(left)
     target, rows = explanation.target(suspect.signal)
     centre = search.best(evidence, left, near=suspect.void).centre
-    guesses = starts.ranked(evidence, starts.cracks(centre, wall), target, rows)
-    fits = [fit(evidence, [guess], target, rows, steps=2, rough=True) for guess in guesses[:2]]
+    places = [centre, *starts.around(centre, surface) * thorough]
+    guesses = [crack for place in places for crack in starts.cracks(place, wall)]
+    guesses = starts.ranked(evidence, guesses, target, rows)[: 6 if thorough else 2]
+    fits = [fit(evidence, [guess], target, rows, steps=2, rough=True) for guess in guesses]
     best = min(fits, key=lambda each: each.misfit)
     best = fit(evidence, best.voids, target, rows, steps=4, rough=True)
     found = explanation.suspect(fit(explanation.evidence, best.voids, target, rows))
@@ -83,12 +85,14 @@ def recast(explanation: Explanation, index: int, search: Search) -> None:
 
 
 def merge(explanation: Explanation, first: Suspect, second: Suspect) -> bool:
-    """Replace two voids by one rectangle, last in the list, if that does nearly as well."""
+    """Replace two voids by one, last in the list, if that does nearly as well."""
     evidence = explanation.evidence
     target, rows = explanation.target(first.signal + second.signal)
-    guesses = starts.spanning(first.void, second.void, explanation.surface)
-    guess = starts.ranked(evidence, guesses, target, rows)[0]
-    one = explanation.suspect(fit(evidence, [guess], target, rows, steps=4, rough=True))
+    spanning = starts.spanning(first.void, second.void, explanation.surface)
+    stronger = max(first, second, key=lambda each: evidence.misfit(each.signal))
+    guesses = [stronger.void, starts.ranked(evidence, spanning, target, rows)[0]]
+    fits = [fit(evidence, [guess], target, rows, steps=3, rough=True) for guess in guesses]
+    one = explanation.suspect(min(fits, key=lambda each: each.misfit))
     merged = [*(each for each in explanation.suspects if each not in (first, second)), one]
     short = -explanation.gain(merged) - WORTH_REPORTING**2
     merged = explanation.refitted(merged, explanation.group(merged, len(merged) - 1), short / 3)

@@ -35,6 +35,12 @@ def slots(like: Void, wall: float) -> list[Void]:
     ]
 
 
+def around(centre: tuple[float, float], surface: Surface) -> list[tuple[float, float]]:
+    """Six places, a wall away from one."""
+    steps = surface.thickness * np.exp(1j * math.tau / 6 * np.arange(6))
+    return [(centre[0] + s.real, centre[1] + s.imag / surface.v.metres()) for s in steps.tolist()]
+
+
 def cracks(centre: tuple[float, float], wall: float) -> list[Void]:
     """Long slots in every direction, from the near surface to the middle and to the far."""
     return [
@@ -88,7 +94,10 @@ def ranked(
     wanted, scored = evidence.whiten(target, rows), []
     for void in guesses:
         signal = evidence.whiten(evidence.response(void, rows, "rough"), rows)
-        match, power = max(float(np.vdot(signal, wanted).real), 0), np.vdot(signal, signal).real or 1
+        match, power = (
+            max(float(np.vdot(signal, wanted).real), 0),
+            np.vdot(signal, signal).real or 1,
+        )
         # A signal grows about as the square of the outline's length.
         growth = float(np.clip(math.sqrt(match / power), 0.2, 3))
         width = void.width if void.kind in ("slot", "groove") else growth * void.width
