@@ -10,26 +10,27 @@ from numpy.typing import NDArray
 
 import ecimg
 
-# A voxel is an unknown of the joint problem if one position alone gave it a share above 5%, or it
-# lies within SPREAD voxels of such a one along the surface, at any depth.
-SUSPECT_LOGIT, SPREAD = -3.0, 2
+# A position votes for the places where it alone finds a share above 5%, and those within SPREAD
+# voxels of them. The joint problem takes, at every depth, the places that this share of the
+# positions that see them vote for: ghosts move with the probe, and get one vote each.
+SUSPECT_LOGIT, SPREAD, QUORUM = -3.0, 2, 1 / 3
 # Entries of one problem's matrix: 50 MB. A larger problem is split, and then thinned.
 MOST_ENTRIES = 12_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Suspects:
-    """The highest logit that any position alone gave each place [v, u] of a region."""
+    """The places [v, u] of a region that may hold a void."""
 
     region: ecimg.Region
-    logit: NDArray[np.float32]
+    places: NDArray[np.bool_]
 
-    def within(self, region: ecimg.Region) -> NDArray[np.float32]:
-        return self.logit[region.within(self.region)]
+    def within(self, region: ecimg.Region) -> NDArray[np.bool_]:
+        return self.places[region.within(self.region)]
 
     def box(self, region: ecimg.Region) -> ecimg.Region | None:
         """The bounds of the suspect places in a region."""
-        v, u = np.nonzero(self.within(region) > SUSPECT_LOGIT)
+        v, u = np.nonzero(self.within(region))
         if not u.size:
             return None
         box = ecimg.Region(range(u.min(), u.max() + 1), range(v.min(), v.max() + 1))
@@ -58,17 +59,25 @@ class Joint:
 
     def _suspects(self, measurements: Sequence[ecimg.Measurement]) -> _Suspects:
         region = _union(measurements)
-        highest = np.full(region.shape, -np.inf, np.float32)
+        votes, voters = np.zeros((2, *region.shape))
         for measurement in measurements:
+            logit = np.fmax.reduce(self._imager.alone(measurement).logit)
+            view = measurement.region.within(region)
+            voters[view] += ~np.isnan(logit)
             if not measurement.quiet:
-                part = highest[measurement.region.within(region)]
-                np.fmax(part, np.fmax.reduce(self._imager.alone(measurement).logit), out=part)
-        wraps = self._imager.surface.v.period is not None
-        for axis, mode in enumerate(["wrap" if wraps else "edge", "edge"]):
-            widths = [(SPREAD, SPREAD) if other == axis else (0, 0) for other in range(2)]
-            padded = np.pad(highest, widths, mode)  # type: ignore[call-overload]
-            highest = np.lib.stride_tricks.sliding_window_view(padded, 2 * SPREAD + 1, axis).max(-1)
-        return _Suspects(region, highest)
+                votes[view] += self._spread(logit > SUSPECT_LOGIT)
+        return _Suspects(region, (votes > 0) & (votes >= QUORUM * voters))
+
+    def _spread(self, places: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        places = np.pad(places, SPREAD)
+        if self._imager.surface.v.period:
+            places[:SPREAD], places[-SPREAD:] = (
+                places[-2 * SPREAD : -SPREAD],
+                places[SPREAD : 2 * SPREAD],
+            )
+        for axis in (0, 1):
+            places = np.lib.stride_tricks.sliding_window_view(places, 2 * SPREAD + 1, axis).any(-1)
+        return places
 
     def _solve(
         self, target: ecimg.Region, measurements: Sequence[ecimg.Measurement], suspects: _Suspects
@@ -82,7 +91,7 @@ class Joint:
             return
 
         def entries(chosen: Sequence[ecimg.Measurement]) -> int:
-            places = np.count_nonzero(suspects.within(_union(chosen)) > SUSPECT_LOGIT)
+            places = np.count_nonzero(suspects.within(_union(chosen)))
             return 2 * chosen[0].readings.size * len(chosen) * layers * int(places)
 
         if entries(seeing) > MOST_ENTRIES and (halves := _halves(target, view)):
@@ -94,7 +103,7 @@ class Joint:
                 box, seeing, max(len(seeing) * MOST_ENTRIES // entries(seeing), 2)
             )
         region = _union(seeing) | target
-        voxels = np.broadcast_to(suspects.within(region) > SUSPECT_LOGIT, (layers, *region.shape))
+        voxels = np.broadcast_to(suspects.within(region), (layers, *region.shape))
         logit = self._imager.together(seeing, region, voxels).logit
         yield ecimg.Patch(target, logit[:, *target.within(region)])
 
