@@ -16,12 +16,15 @@ from ecimg_recovery.convex_tableau import Tableau
 
 # The most eager columns crowd round one spot. So each pass takes in the highest peaks of eagerness
 # along the row of columns, and only then the most eager of the rest. Timed on the reference scans.
-PEAKS = 100
-LEADERS = 50
+PEAKS = 90
+LEADERS = 40
+# It also takes the most eager of those that were ever above 0, though they are content. The new
+# columns often upset them, which would cost another pass.
+VETERANS = 60
 # The price moves by at most this factor in a pass: a far lower one is wasted on so few columns.
 PRICE_STEP = 4.0
 # A solve ends when no gradient is wrong by this share of the price, or when together they could
-# not lower the objective by this share. On the reference scans it is then within 0.03%.
+# not lower the objective by this share. On the reference scans it is then within 0.04%.
 TOLERANCE = 1e-3
 # The price is found far more closely, which costs little: Newton's last step is exact.
 PRICE_TOLERANCE = 1e-6
@@ -39,8 +42,8 @@ class WorkingSetSolver:
     def __init__(self, problem: ecimg.Problem, signal_pulls: Pulls) -> None:
         self._phi, self._signal_pulls = problem.phi, signal_pulls
         self._x = np.zeros(problem.phi.shape[2])
-        # Where 0 < x < 1, and where x = 1. Kept, since a search of x costs as much as a few pivots.
-        self._free = self._full = np.zeros(0, np.intp)
+        # Where x has been above 0, and those of them where it is now fractional, or 1.
+        self._used = self._free = self._full = np.zeros(0, np.intp)
         self._residual = problem.y.astype(float)
         self._price_share = 1.0
 
@@ -55,7 +58,8 @@ class WorkingSetSolver:
             if converged := priced and (error <= tolerance or self._is_close(eagerness)):
                 break
             patience = max(tolerance / 2, PATIENCE * min(error, PRICE_STEP - 1))
-            price, priced = self._solve_on(_most_eager(eagerness), task, price, patience)
+            held = _most_eager(eagerness, self._used)
+            price, priced = self._solve_on(held, task, price, patience)
         self._price_share = price / top_price
         return Fit(self._x.copy(), self._residual, converged)
 
@@ -71,15 +75,15 @@ class WorkingSetSolver:
         priced = _find_price(tableau, block, y, task, tolerance)
 
         self._x[columns] = x = tableau.x
-        self._free = columns[(x > 0) & (x < 1)]
-        still_full = self._full[self._x[self._full] == 1]
-        self._full = np.concatenate([still_full, columns[(x == 1) & (start < 1)]])
+        self._used = np.union1d(self._used, columns[x > 0])
+        share = self._x[self._used]
+        self._free, self._full = self._used[(share > 0) & (share < 1)], self._used[share == 1]
         self._residual = (y - block @ x).reshape(self._residual.shape) / weights
         return tableau.price, priced
 
     def _eagerness(self, weights: Vector, price: float) -> Vector:
         """[N]: how steeply the objective falls, in prices, as each held unknown moves inwards."""
-        if not (self._free.size or self._full.size):
+        if not self._used.size:
             eagerness = self._signal_pulls.total(weights, price)
         elif self._phi.flags.c_contiguous:
             force = (self._residual * (weights**2 / price)[:, None]).astype(self._phi.dtype)
@@ -113,8 +117,13 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
         least = max(float(residual @ residual) - slope * price**2, 0.0)
         at_cutoff = least * task.worth**2 / max(1 - slope * task.worth**2, 1e-12)
         wanted = math.sqrt(max((task.radius**2 - least) / slope, at_cutoff))
-        if min(abs(wanted - price), high - low) <= precision * price:
+        if abs(wanted - price) <= precision * price:
             return True
+        if high - low <= precision * price:
+            if task.rough or tolerance < PRICE_TOLERANCE:
+                return True
+            # The ends were solved only to the tolerance, and the right price is not between them.
+            low, high, tolerance = 0.0, math.inf, tolerance / 10
         low, high = (low, price) if wanted < price else (price, high)
         if (wanted := min(max(wanted, floor), ceiling)) == price:
             break
@@ -122,7 +131,7 @@ def _find_price(tableau: Tableau, block: Vector, y: Vector, task: Round, toleran
     return False
 
 
-def _most_eager(eagerness: Vector) -> NDArray[np.intp]:
+def _most_eager(eagerness: Vector, used: NDArray[np.intp]) -> NDArray[np.intp]:
     """The held columns to take in, in order, so that they are read from Φ in one direction."""
     rising = np.empty(len(eagerness) + 1, bool)
     rising[0], rising[-1] = True, False
@@ -134,9 +143,10 @@ def _most_eager(eagerness: Vector) -> NDArray[np.intp]:
     (high,) = (eagerness >= least).nonzero()
     ranks = eagerness[high]
     ranks[high.searchsorted(peaks)] = np.inf
-    chosen = np.sort(high[_largest(ranks, PEAKS + LEADERS)])
+    veterans = used[_largest(eagerness[used], VETERANS)]
+    chosen = np.union1d(high[_largest(ranks, PEAKS + LEADERS)], veterans)
     return chosen[eagerness[chosen] > -np.inf]
 
 
 def _largest(values: Vector, count: int) -> NDArray[np.intp]:
-    return np.argpartition(values, -min(count, len(values)))[-count:]
+    return values.argpartition(-count)[-count:] if len(values) > count else np.arange(len(values))

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
@@ -35,6 +35,8 @@ def objective(task, problem, x):
     return x.sum() + max(misfit - task.radius, 0) / task.worth
 
 
+# Here the search for the price closes on a bracket that loose solves have misplaced.
+@example(seed=3, channels=3, readings=2, unknowns=60, columns="gaussian", gain=3, share=0.24609375)
 @given(
     seed=st.integers(0, 2**32),
     channels=st.integers(1, 3),
