@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -152,7 +153,8 @@ class Pipe(TabulatedModel):
         )
         order, title = math.ceil(DECAY / gap), "Computing the sensors' field"
         source = ring.axis, radius
-        return self._tabulated(source, spectrum, rulers, order, lift_off, places, title)
+        sources = self._tabulated(source, spectrum, rulers, order, lift_off, places, title)
+        return replace(sources, pointlike=True)
 
     def _tabulated(
         self,

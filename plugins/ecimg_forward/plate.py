@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -172,7 +173,8 @@ class Plate(TabulatedModel):
         spectrum = partial(plate_fields.dipole, grid.axis, height)
         ruler = Ruler.spaced(height / 8, 1.5 * height, self._reach)
         title = "Computing the sensors' field"
-        return self._tabulated((grid.axis, height), spectrum, ruler, 0, height, places, title)
+        sources = self._tabulated((grid.axis, height), spectrum, ruler, 0, height, places, title)
+        return replace(sources, pointlike=True)
 
     def _tabulated(
         self,

@@ -17,6 +17,7 @@ class Sources:
 
     field: Field
     places: Array
+    pointlike: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,10 @@ class Probe:
     gain: Array
     """[frequency]."""
 
-    def sample(self, sources: Sources, points: Array, positions: Array) -> Array:
-        """[position, source, point, component, frequency, depth node] at `points[point, 2]`."""
-        offsets = points - (positions[:, None] + sources.places)[:, :, None]
-        return sources.field.at(offsets[..., 0], self.surface.v.shortest(offsets[..., 1]))
+    def sample(self, field: Field, origins: Array, points: Array) -> Array:
+        """[origin, point, component, frequency, depth node], for a source at each origin (u, v)."""
+        offsets = points - origins[:, None]
+        return field.at(offsets[..., 0], self.surface.v.shortest(offsets[..., 1]))
 
     def depth_weights(self, start: float, end: float, radial: bool) -> Array:
         """[component, frequency, node, node]: ∫ over depth of jωσ Á·A + (μ0 − μ) H́·H.
@@ -65,11 +66,11 @@ class Probe:
 
         `weights[span, …]` holds `depth_weights` for each span of depth.
         """
-        drive = self.sample(self.drive, points, position[None])[0, 0]
+        drive = self.sample(self.drive.field, self.drive.places + position, points)[0]
         weighted = np.einsum("pcfd,scfde->fpsce", drive, weights, optimize=True)
         weighted = weighted.reshape(*weighted.shape[:3], -1)
         for design in self.sensors:
             for place in design.places:
-                sensor = self.sample(Sources(design.field, place[None]), points, position[None])
-                sensor = sensor[0, 0].transpose(2, 0, 1, 3).reshape(*weighted.shape[:2], -1, 1)
+                sensor = self.sample(design.field, (place + position)[None], points)[0]
+                sensor = sensor.transpose(2, 0, 1, 3).reshape(*weighted.shape[:2], -1, 1)
                 yield (weighted @ sensor)[..., 0].transpose(0, 2, 1)

@@ -7,7 +7,7 @@ are the pipe's own, and J(p) is that of a flat wall.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,7 @@ import scipy
 import ecimg
 from ecimg_forward import outlines
 from ecimg_forward.depth_kernel import Kernel, kernel
+from ecimg_forward.fields import Field
 from ecimg_forward.numerics import Array
 from ecimg_forward.probe import Probe, Sources
 
@@ -39,11 +40,13 @@ class _Effort:
     """Quadrature points per lift-off of the sensors."""
     wavenumbers: int
     """Values of K at which the wall's kernel is computed."""
+    far: float = math.inf
+    """A sensor is far at this many half-lengths from the void's centre."""
 
 
 EFFORTS = {
-    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9),
-    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14),
+    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9, far=2.5),
+    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14, far=3.0),
     "fine": _Effort(lateral=8, depth=6, density=1.6, wavenumbers=24),
     "linear": _Effort(lateral=8, depth=0, density=1.6, wavenumbers=24),
 }
@@ -132,7 +135,7 @@ class Scatterer:
         probe = self._probe
         drive, sensors = self._moments(outline, *placing, positions.tobytes())
         projection, factors = self._factors(outline, start, end)
-        loads = drive[:, 0].transpose(2, 0, 1, 3) @ projection.T
+        loads = drive @ projection.T
         currents, first = np.empty_like(loads), 0
         for copies, by_frequency in factors:
             size = len(by_frequency[0][1])
@@ -144,7 +147,7 @@ class Scatterer:
                 currents[f, :, own] = solved.T.reshape(len(positions), -1, len(projection))
             first = own.stop
         at_nodes = (currents @ projection).astype(np.complex64)
-        signal = np.einsum("psafd,fpad->pfs", sensors, at_nodes)
+        signal = (sensors @ at_nodes.swapaxes(0, 1).reshape(*sensors.shape[:2], -1, 1))[..., 0]
         scale = 1j * probe.omegas * probe.wall.metals[0].conductivity * probe.gain
         return signal * scale[:, None]
 
@@ -178,7 +181,7 @@ class Scatterer:
             spokes = max(2 * counts[0] + 4, 2 * math.ceil(1.3 * along + 2))
             return outlines.disc_rule(*counts, rings, spokes)
         # Along a slender slot the current is large, and its signal comes from the ends alone.
-        along, across = (side * (2 - min(along, across) / side) for side in (along, across))
+        along, across = (2 * side - min(along, across) for side in (along, across))
         nodes = max(counts[0], math.ceil(along + 1.5)), max(counts[1], math.ceil(across + 1.5))
         return outlines.rectangle_rule(counts, nodes, outline.shape == "band")
 
@@ -196,20 +199,39 @@ class Scatterer:
         metres: float,
         position_bytes: bytes,
     ) -> tuple[Array, Array]:
-        """For drive and sensors, [position, source, function, frequency, node]: the mean of p·A."""
-        rule, points = self._rule(outline), self._points(outline, centre, direction, metres)
-        positions = np.frombuffer(position_bytes).reshape(-1, 2)
-        weighted = (rule.functions @ _turning(direction) * rule.weights[:, None]).astype(np.float32)
+        """The mean of p·A: [frequency, position, function, node] for the drive, and
+        [position, frequency, sensor, function and node] for the sensors.
+        """
+        probe, positions = self._probe, np.frombuffer(position_bytes).reshape(-1, 2)
+        # A far sensor's field is smooth over the void, and needs no more points than the basis.
+        sparse = replace(outline, effort=replace(outline.effort, density=0))
+        far = outline.effort.far * (max(outline.length, outline.width) / 2 + self._sharp)
+
+        def means(field: Field, origins: Array, outline: _Outline) -> Array:
+            rule, points = self._rule(outline), self._points(outline, centre, direction, metres)
+            components, *rest = field.values.shape[2:]
+            weighted = rule.functions @ _turning(direction)[:, :components] * rule.weights[:, None]
+            flat = probe.sample(field, origins, points).view(np.float32)
+            flat = flat.reshape(len(origins), len(points) * components, 2 * math.prod(rest))
+            product = weighted.reshape(len(weighted), -1).astype(np.float32) @ flat
+            return product.view(np.complex64).reshape(*product.shape[:2], *rest)
 
         def moments(sources: Sources) -> Array:
-            field = self._probe.sample(sources, points, positions)
-            components, *rest = field.shape[3:]
-            flat = field.reshape(*field.shape[:2], len(points) * components, -1).view(np.float32)
-            means = weighted[..., :components].reshape(len(weighted), -1) @ flat
-            return means.view(np.complex64).reshape(*means.shape[:3], *rest)
+            origins = (positions[:, None] + sources.places).reshape(-1, 2)
+            along, across = (origins - centre).T
+            is_far = np.hypot(along, probe.surface.v.shortest(across) * metres) > far
+            if sources.pointlike and is_far.any():
+                result = means(sources.field, origins, sparse)
+                if not is_far.all():
+                    result[~is_far] = means(sources.field, origins[~is_far], outline)
+            else:
+                result = means(sources.field, origins, outline)
+            return result.reshape(len(positions), -1, *result.shape[1:])
 
-        sensors = np.concatenate([moments(design) for design in self._probe.sensors], axis=1)
-        return moments(self._probe.drive), sensors
+        sensors = np.concatenate([moments(design) for design in probe.sensors], axis=1)
+        sensors = sensors.transpose(0, 3, 1, 2, 4)
+        drive = moments(probe.drive)[:, 0].transpose(2, 0, 1, 3)
+        return drive, sensors.reshape(*sensors.shape[:3], -1)
 
     def _factorise(
         self, outline: _Outline, start: float, end: float
