@@ -121,7 +121,13 @@ class Finder:
         region = region_of(
             replace(void, length=void.length + near, width=void.width + near), self._surface
         )
-        void = max(self._blobs(region), key=lambda blob: blob.length * blob.width, default=void)
+        if found_there := self._blobs(region):
+            void = max(found_there, key=lambda blob: blob.length * blob.width)
+        else:  # Nothing tells it from the signal of another within the view.
+            void, near = (
+                self._unknown(void.centre),
+                len(self._model.window.u) * self._surface.u.step,
+            )
         for other in self._findings:
             beside = distance(other.void, void.centre, self._surface) < near
             if beside and other.indication and not _is_sized(other):

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from ecimg.registry import blame
 # sensor's gain and phase, through errors of its own, and through the probe's other readings.
 # The first two are what two finite-element solvers differ by on the same holes.
 GAIN_ERROR, OWN_ERROR, CROSSTALK = 0.04, 0.012, 0.002
-# A void's signal is computed where it lies within this many views of the view's middle.
-REACH = 1.5
+# A void's signal is computed where it lies within this many views of the view's middle, and a fit
+# may move it nearly as far. The plate array still reads a deep slot at 1.7 views.
+REACH, FARTHEST = 2.0, 1.75
 # A fit uses the positions that hold this share of a void's signal, up to so many sensors in all.
 KEPT_POWER, MOST_SENSORS = 0.995, 256
 # With an `excess` above this, voids are still missing or of the wrong shape.
@@ -43,6 +45,8 @@ class Evidence:
         self._travel = [axis.period is None for axis in model.surface.axes]
         self._middles = self.positions + window.mean(axis=1) * steps
         self._view = np.ptp(window, axis=1) * steps
+        self.work = 0.0
+        """The signals computed so far. A large void's counts as several, as it costs."""
         self.weigh(np.zeros_like(self.readings))
 
     def near(self, void: Void, views: float = REACH) -> Indices:
@@ -52,13 +56,19 @@ class Evidence:
             gaps = np.abs(self._middles - void.centre) - void.length / 2
         return np.flatnonzero((gaps <= views * self._view)[:, self._travel].all(axis=1))
 
+    def has_in_view(self, void: Void) -> bool:
+        """Whether any position images a void's centre."""
+        return bool(self.near(replace(void, length=0, width=0), views=0.5).size)
+
     def bounds(self) -> tuple[Reals, Reals]:
         """The lowest and highest (u, v) at which a void could be told from these readings."""
-        reach = np.where(self._travel, self._view, np.inf)
+        reach = np.where(self._travel, FARTHEST * self._view, np.inf)
         return self._middles.min(axis=0) - reach, self._middles.max(axis=0) + reach
 
     def response(self, void: Void, rows: Indices, fidelity: Fidelity) -> Phasors:
         """A void's signal at some of the positions."""
+        wall = self.model.surface.thickness
+        self.work += 1 + void.length / wall * (1 + void.width / wall) / 8
         with blame("forward model", type(self.model).__name__):
             signal = np.asarray(self.model.response(void, self.positions[rows], fidelity))
         if signal.shape != (len(rows), *self.readings.shape[1:]) or not np.isfinite(signal).all():

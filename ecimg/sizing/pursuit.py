@@ -43,6 +43,8 @@ SHADOW = 0.12
 BEYOND_PROMISE = 1.3
 # The search ends after so many rounds, or so many failures.
 MOST_ROUNDS, MOST_FAILURES = 40, 4
+# It also ends after this much work, some ten seconds: twice what ten slots in one stretch take.
+MOST_WORK = 6000
 # With an `excess` above this at the end, the worst fits are made again, up to so many times.
 SETTLED, MOST_INSISTING = 1.5, 3
 # A step has helped much if it leaves this share of the `excess`.
@@ -65,12 +67,16 @@ class _Pursuit:
         self._wall = explanation.surface.thickness
         self._kept_apart: set[tuple[Void, Void]] = set()
 
+    @property
+    def _is_spent(self) -> bool:
+        return self._evidence.work > MOST_WORK
+
     def run(self) -> None:
         self._polish()
         self._gather()
         self._tidy()
         for _ in range(MOST_INSISTING):
-            if self._evidence.excess < SETTLED or not self._insist():
+            if self._evidence.excess < SETTLED or self._is_spent or not self._insist():
                 break
             self._gather()
             self._tidy()
@@ -91,7 +97,7 @@ class _Pursuit:
         misfits = {
             index: evidence.local_misfit(explanation.residual, suspect.signal)
             for index, suspect in enumerate(explanation.suspects)
-            if suspect.fresh
+            if suspect.fresh and evidence.has_in_view(suspect.void)
         }
         for index in sorted(misfits, key=misfits.__getitem__)[:-3:-1]:
             reshape(explanation, index, thorough=True)
@@ -106,7 +112,7 @@ class _Pursuit:
         barred: list[tuple[float, float]] = []
         for _ in range(MOST_ROUNDS):
             peak = self._search.best(self._evidence, explanation.residual, barred)
-            if peak.score < WORTH_FITTING or failures >= MOST_FAILURES:
+            if peak.score < WORTH_FITTING or failures >= MOST_FAILURES or self._is_spent:
                 return
             if any(self._question(index) for index in self._to_blame(peak)):
                 continue
@@ -161,7 +167,7 @@ class _Pursuit:
         """
         explanation, suspect = self._explanation, self._explanation.suspects[index]
         share, excess = explanation.unexplained(suspect), self._evidence.excess
-        if suspect.fixed or suspect.questioned_at < CLEARER * excess:
+        if suspect.fixed or suspect.questioned_at < CLEARER * excess or self._is_spent:
             return False
         void = suspect.void
         if share < CLOSE_FIT and not (void.kind == "patch" and void.length < SQUARE * void.width):
@@ -190,7 +196,7 @@ class _Pursuit:
                 distance(a, b.centre, explanation.surface) - b.length / 2
                 for a, b in (pair, pair[::-1])
             )
-            if apart > BESIDE * self._wall or pair in self._kept_apart:
+            if apart > BESIDE * self._wall or pair in self._kept_apart or self._is_spent:
                 continue
             self._kept_apart.add(pair)
             if merge(explanation, first, second):

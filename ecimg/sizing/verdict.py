@@ -7,7 +7,7 @@ from ecimg.finding.describe import indication, mm
 from ecimg.finding.outline import distance, polygon
 from ecimg.forward import Void
 from ecimg.indication import Indication
-from ecimg.sizing.evidence import UNFINISHED, Evidence
+from ecimg.sizing.evidence import UNFINISHED
 from ecimg.sizing.explanation import Explanation
 from ecimg.sizing.shapes import Shapes
 from ecimg.surface import Surface
@@ -57,7 +57,7 @@ def verdict(explanation: Explanation, index: int) -> Indication:
         "Too much of the signal round it is unexplained.": bool(
             unexplained > DOUBTFUL and evidence.excess > UNFINISHED
         ),
-        "It lies at or past the edge of what was scanned.": not _is_in_view(void, evidence),
+        "It lies at or past the edge of what was scanned.": not evidence.has_in_view(void),
         "It is longer than one fit can span.": Shapes(evidence).is_too_long(void),
         "It touches another void, and the two are not sized as one.": any(
             _touch(void, other, surface) for other in others
@@ -90,11 +90,6 @@ def _allowed(void: Void, covariance: Reals, wall: float) -> Reals:
     inside = (gaps @ np.linalg.inv(DEVIATIONS**2 * covariance + unseen) * gaps).sum(axis=1) <= 1.05
     start, end = depths[:, inside]
     return np.column_stack([start, end, end - start])
-
-
-def _is_in_view(void: Void, evidence: Evidence) -> bool:
-    point = Void("hole", void.centre, 0, 0, 0, 0)
-    return bool(evidence.near(point, views=0.5).size)
 
 
 def _touch(first: Void, second: Void, surface: Surface) -> bool:

@@ -15,7 +15,7 @@ STEP, AREA_PER_DEFECT, APART = 0.02, 30e-4, 0.01
 def measure() -> dict[str, str]:
     """Wall time and peak memory, from start to exit. The machine must be idle."""
     profile, figures, seconds = ecimg.load_profile("plate-8x8"), {}, []
-    for side in (0.3, 0.6):
+    for side in (0.16, 0.3):
         random = np.random.default_rng(0)
         voids, positions = _voids(side, random), raster(side, STEP)
         readings = noisy(signal(profile.model, voids, positions), profile.noise, random)
@@ -26,7 +26,7 @@ def measure() -> dict[str, str]:
             result = outcome(score(ecimg.open_map(out), voids))
         figures[f"{1e3 * side:g} mm square, {len(positions)} frames"] = f"{cost}; {result}"
         seconds.append(cost.seconds)
-    return figures | {"four times the area": f"{seconds[1] / seconds[0]:.1f} times the time"}
+    return figures | {"3.5 times the area": f"{seconds[1] / seconds[0]:.1f} times the time"}
 
 
 def _voids(side: float, random: np.random.Generator) -> list[ecimg.Void]:
