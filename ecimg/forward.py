@@ -34,8 +34,9 @@ class Void:
 class ForwardModel(Protocol):
     """A probe on a part, made by calling `factory(section, frequencies_hz)`.
 
-    `section` is the profile's table that bears the model's name. The factory checks it, raises
-    `ValueError` (pydantic's will do) if it is wrong, and leaves slow work to the methods.
+    `section` is the profile's table that bears the model's name, with its keys in lower case. The
+    factory checks it, raises `ValueError` (pydantic's will do) if it is wrong, and leaves slow work
+    to the methods.
     """
 
     @property

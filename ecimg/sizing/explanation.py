@@ -14,6 +14,9 @@ from ecimg.sizing.shapes import END, FREE, START, named
 
 # A void must lower χ² by the square of this. Noise alone does so less than once in a kilometre.
 WORTH_REPORTING = 6.5
+# Errors of 3% in gain, 0.1 mm in lift-off and 5% in conductivity together leave less than this
+# share of a void's signal unexplained. More is a sign of the wrong shape.
+MISSHAPEN = 0.11
 # A void is fitted with those that could mimic this share of its signal, up to so many in all.
 COUPLED, MOST_TOGETHER = 0.25, 4
 # No number is less sure than this, in the units of `Shapes`: a few walls, or a factor of 20.

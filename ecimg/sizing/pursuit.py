@@ -13,7 +13,7 @@ from ecimg.finding.outline import distance
 from ecimg.forward import Void
 from ecimg.sizing import starts
 from ecimg.sizing.evidence import UNFINISHED
-from ecimg.sizing.explanation import WORTH_REPORTING, Explanation, Suspect
+from ecimg.sizing.explanation import MISSHAPEN, WORTH_REPORTING, Explanation, Suspect
 from ecimg.sizing.fit import fit
 from ecimg.sizing.reshaping import (
     POOR_FIT,
@@ -22,8 +22,10 @@ from ecimg.sizing.reshaping import (
     open_to_surfaces,
     recast,
     reshape,
+    split,
 )
 from ecimg.sizing.search import BESIDE, Peak, Search
+from ecimg.sizing.shapes import is_laminar
 
 # A match of this many standard deviations is worth a fit.
 WORTH_FITTING = 5.0
@@ -32,8 +34,6 @@ WORTH_A_REFIT, WORTH_A_POLISH = 15.0, 1.0
 # A shape that leaves under this share of the signal is as good as the model. One that leaves over
 # the second share has failed.
 CLOSE_FIT, NO_FIT = 0.015, 0.5
-# Where the best shape at a void's place leaves over this share, a slot is sought beside it.
-WORTH_RECASTING = 0.1
 # A void is questioned again when what is unexplained has fallen by this factor.
 CLEARER = 2.5
 # Under this share of its neighbours' signal, a void is within what wrong lift-off or conductivity
@@ -76,7 +76,7 @@ class _Pursuit:
         self._gather()
         self._tidy()
         for _ in range(MOST_INSISTING):
-            if self._evidence.excess < SETTLED or self._is_spent or not self._insist():
+            if self._is_spent or not self._insist():
                 break
             self._gather()
             self._tidy()
@@ -98,6 +98,7 @@ class _Pursuit:
             index: evidence.local_misfit(explanation.residual, suspect.signal)
             for index, suspect in enumerate(explanation.suspects)
             if suspect.fresh and evidence.has_in_view(suspect.void)
+            if before > SETTLED or self._is_misshapen(index)
         }
         for index in sorted(misfits, key=misfits.__getitem__)[:-3:-1]:
             reshape(explanation, index, thorough=True)
@@ -170,20 +171,27 @@ class _Pursuit:
         if suspect.fixed or suspect.questioned_at < CLEARER * excess or self._is_spent:
             return False
         void = suspect.void
-        if share < CLOSE_FIT and not (void.kind == "patch" and void.length < SQUARE * void.width):
+        is_square = void.kind == "patch" and void.length < SQUARE * void.width
+        is_odd = is_square or is_laminar(void, self._wall)
+        if share < CLOSE_FIT and not is_odd:
             return False
-        if void.kind == "hole" and suspect.slopes is not None:
+        if void.kind == "hole" and suspect.slopes is not None and not is_odd:
             # While other voids are still missing, a large unexplained share may be theirs.
             doubted = share > (POOR_FIT if excess < UNFINISHED else NO_FIT)
             if not doubted and not looks_stretched(explanation, suspect):
                 noted = replace(suspect, questioned_at=excess)
                 explanation.adopt(explanation.replaced(index, noted))
                 return False
-        reshape(explanation, index)
-        if explanation.unexplained(explanation.suspects[index]) > WORTH_RECASTING:
+        reshape(explanation, index, thorough=is_odd)
+        if self._is_misshapen(index):
             recast(explanation, index, self._search)
+        if self._is_misshapen(index) and explanation.suspects[index].void.kind in ("slot", "patch"):
+            split(explanation, index)
         self._refit(index, WORTH_A_REFIT)
         return True
+
+    def _is_misshapen(self, index: int) -> bool:
+        return self._explanation.unexplained(self._explanation.suspects[index]) > MISSHAPEN
 
     def _merge(self) -> bool:
         """Make one void of the first two that lie close, and do as well as one."""

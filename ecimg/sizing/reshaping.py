@@ -1,4 +1,4 @@
-"""Choices that a fit cannot slide to: another shape, one void for two, open to a surface."""
+"""Choices that a fit cannot slide to: another shape or number of voids, or open to a surface."""
 
 import math
 from dataclasses import replace
@@ -81,6 +81,25 @@ def recast(explanation: Explanation, index: int, search: Search, *, thorough: bo
     found = explanation.suspect(fit(explanation.evidence, best.voids, target, rows))
     suspects = explanation.replaced(index, replace(found, questioned_at=suspect.questioned_at))
     if explanation.gain(suspects) > WORTH_RESHAPING:
+        explanation.adopt(suspects)
+
+
+def split(explanation: Explanation, index: int) -> None:
+    """Replace a rectangle by two holes, one in its place and one last, if they do much better."""
+    evidence, suspect = explanation.evidence, explanation.suspects[index]
+    target, rows = explanation.target(suspect.signal)
+    wanted = evidence.flat(target, rows)
+
+    def match(pair: list[Void]) -> float:
+        signals = [evidence.response(hole, rows, "rough") for hole in pair]
+        both = evidence.flat(signals[0] + signals[1], rows)
+        return float(both @ wanted / np.linalg.norm(both))
+
+    guesses = max(starts.pairs(suspect.void, explanation.surface), key=match)
+    found = fit(evidence, guesses, target, rows, steps=4, rough=True)
+    first, second = (explanation.suspect(found, number) for number in (0, 1))
+    suspects = [*explanation.replaced(index, first), second]
+    if explanation.gain(suspects) > WORTH_REPORTING**2:
         explanation.adopt(suspects)
 
 

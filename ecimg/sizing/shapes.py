@@ -22,6 +22,8 @@ THINNEST, SMALLEST, TIGHTEST = 0.03, 0.05, 0.01
 LONGEST = 2.0
 # A rectangle this many times as long as it is wide is a slot.
 SLENDER = 3.0
+# A fit that starts from the wrong shape often ends at a buried void thinner than this share.
+LAMINAR = 0.12
 
 
 class Shapes:
@@ -69,6 +71,11 @@ class Shapes:
     def is_too_long(self, void: Void) -> bool:
         """Whether a void has grown to the longest that a fit allows."""
         return bool(self.numbers(void)[LENGTH] >= self._high[LENGTH] - 1e-3)
+
+
+def is_laminar(void: Void, wall: float) -> bool:
+    """Whether a void is a thin buried layer."""
+    return void.start > 0 and void.end < wall and void.end - void.start < LAMINAR * wall
 
 
 def named(void: Void, slopes: Phasors) -> tuple[Void, Phasors]:

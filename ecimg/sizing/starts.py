@@ -60,9 +60,13 @@ def patches(like: Void) -> list[Void]:
 
 
 def spanning(first: Void, second: Void, surface: Surface) -> list[Void]:
-    """A slot and a patch that reach over two voids."""
+    """A slot and a patch that reach over two voids, or a groove if either is one."""
     metres, turn = surface.v.metres(), surface.v.shortest
     corners = np.vstack([polygon(void, surface) for void in (first, second)])
+    depths = (first.start + second.start) / 2, (first.end + second.end) / 2
+    if "groove" in (first.kind, second.kind):
+        middle, length = (corners[:, 0].min() + corners[:, 0].max()) / 2, np.ptp(corners[:, 0])
+        return [Void("groove", (float(middle), 0), float(length), math.tau * metres, *depths)]
     corners[:, 1] = turn(corners[:, 1] - first.centre[1]) * metres
     points = corners @ (1, 1j)
     apart = (
@@ -73,11 +77,18 @@ def spanning(first: Void, second: Void, surface: Surface) -> list[Void]:
     low, high = (complex(end(local.real), end(local.imag)) for end in (np.min, np.max))
     middle, size = (low + high) / 2 * np.exp(1j * direction), high - low
     centre = float(middle.real), first.centre[1] + float(middle.imag) / metres
-    depths = (first.start + second.start) / 2, (first.end + second.end) / 2
     return [
         Void("slot", centre, size.real, surface.thickness / 5, *depths, direction),
         Void("patch", centre, size.real, 0.8 * size.imag, *depths, direction),
     ]
+
+
+def pairs(like: Void, surface: Surface) -> list[list[Void]]:
+    """Two holes towards the ends of a rectangle, over each span."""
+    step, wall = like.length / 3 * np.exp(1j * like.direction), surface.thickness
+    shift = np.array([step.real, step.imag / surface.v.metres()])
+    ends = [holes(tuple((like.centre + way).tolist()), wall, wall) for way in (shift, -shift)]
+    return [list(pair) for pair in zip(*ends, strict=True)]
 
 
 def grooves(like: Void, surface: Surface) -> list[Void]:

@@ -8,13 +8,14 @@ from ecimg.finding.outline import distance, polygon
 from ecimg.forward import Void
 from ecimg.indication import Indication
 from ecimg.sizing.evidence import UNFINISHED
-from ecimg.sizing.explanation import Explanation
-from ecimg.sizing.shapes import Shapes
+from ecimg.sizing.explanation import MISSHAPEN, Explanation
+from ecimg.sizing.shapes import Shapes, is_laminar
 from ecimg.surface import Surface
 
 # Intervals span this many standard deviations of the fit, and then this share of the wall for
-# what no fit can see: 0.1 mm of wrong lift-off or 5% of wrong conductivity moves a depth so far.
-DEVIATIONS, UNSEEN_ERROR = 2.0, 0.05
+# what no fit can see. With 0.1 mm of wrong lift-off and 5% of wrong conductivity, nineteen depths
+# in twenty move less.
+DEVIATIONS, UNSEEN_ERROR = 2.0, 0.075
 # A depth is reliable if its interval reaches no farther than this share of the wall from it.
 WIDEST_INTERVAL = 0.25
 # Above this unexplained share, the signal is not that of the shape.
@@ -52,12 +53,17 @@ def verdict(explanation: Explanation, index: int) -> Indication:
         [(each.start, each.end, each.end - each.start) for each in (void, *suspect.rivals)]
     )
     allowed = np.vstack([depths, _allowed(void, scale * explanation.depth_covariance(index), wall)])
-    low, high = allowed.min(axis=0), allowed.max(axis=0)
+    # Out to the next step of the grid.
+    low = np.maximum(allowed.min(axis=0) - wall / INTERVAL_STEPS, 0)
+    high = np.minimum(allowed.max(axis=0) + wall / INTERVAL_STEPS, wall)
     doubts = {
         "Too much of the signal round it is unexplained.": bool(
-            unexplained > DOUBTFUL and evidence.excess > UNFINISHED
+            unexplained > (DOUBTFUL if evidence.excess > UNFINISHED else MISSHAPEN)
         ),
         "It lies at or past the edge of what was scanned.": not evidence.has_in_view(void),
+        "It fits best as a thin buried layer, which other causes can mimic.": is_laminar(
+            void, wall
+        ),
         "It is longer than one fit can span.": Shapes(evidence).is_too_long(void),
         "It touches another void, and the two are not sized as one.": any(
             _touch(void, other, surface) for other in others
@@ -87,7 +93,7 @@ def _allowed(void: Void, covariance: Reals, wall: float) -> Reals:
     unseen = (UNSEEN_ERROR * wall) ** 2 * np.array([[1, 0.5], [0.5, 1]])
     depths = np.linspace(0, wall, INTERVAL_STEPS + 1)[np.array(np.triu_indices(INTERVAL_STEPS + 1))]
     gaps = depths.T - (void.start, void.end)
-    inside = (gaps @ np.linalg.inv(DEVIATIONS**2 * covariance + unseen) * gaps).sum(axis=1) <= 1.05
+    inside = (gaps @ np.linalg.inv(DEVIATIONS**2 * covariance + unseen) * gaps).sum(axis=1) <= 1
     start, end = depths[:, inside]
     return np.column_stack([start, end, end - start])
 

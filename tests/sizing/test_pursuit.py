@@ -35,6 +35,11 @@ CASES = {
     "a patch of far-side loss": ("plate-8x8", ORIGIN, [void("patch", 1, 0, 8, 5, 1.2, 2, 20)]),
     "a buried hole": ("plate-8x8", ORIGIN, [void("hole", -5, -5e-3, 2, 2, 0.6, 1.4)]),
     "a slot across the pipe's seam": ("bobbin-10", PULL, [void("slot", 50, 0, 6, 0.3, 0, 1, 35)]),
+    "two pits that straddle a sensor": (
+        "bobbin-10",
+        PULL,
+        [void("hole", 40, 1.5, 2, 2, 0, 1), void("hole", 42, 2.27, 2, 2, 0, 1)],
+    ),
     "a groove, with axial sensors": (
         "bobbin-10-axial",
         PULL,

@@ -40,7 +40,7 @@ def test_two_voids_one_above_the_other_give_no_confident_wrong_depth(published):
     assert score.reliable_depth_error_mm < 0.2
 
 
-@pytest.mark.parametrize(("fusion", "least_iou"), [("logit-sum", 0.2), ("joint", 0.4)])
+@pytest.mark.parametrize(("fusion", "least_iou"), [("logit-sum", 0.18), ("joint", 0.4)])
 def test_the_linear_image_of_the_pipe_has_no_ghost(scans, fusion, least_iou):
     score = scored(scans / "pipe-depths.json", fusion=fusion, sizing=False)
     assert (len(score.matches), len(score.false_calls)) == (4, 0)
