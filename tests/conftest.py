@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,11 @@ from hypothesis import settings
 
 # The test processes already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A cache for this run and its workers alone, so that no test passes on a stale table.
+if "ECIMG_CACHE_DIR" not in os.environ:
+    CACHE = tempfile.TemporaryDirectory(prefix="ecimg-cache-")
+    os.environ["ECIMG_CACHE_DIR"] = CACHE.name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
