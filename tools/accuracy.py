@@ -20,7 +20,7 @@ from ecimg.benchmark.score import Score, score
 BUNDLED = Path(__file__).parent.parent / "tests" / "data"
 TEAM15_SLOT = ecimg.Void("slot", (0, 0), 12.6e-3, 0.28e-3, 0, 5e-3)
 METHODS: dict[str, dict[str, Any]] = {
-    "the paper's": {"fusion": "logit-sum", "sizing": False},
+    "linear": {"fusion": "logit-sum", "sizing": False},
     "default": {},
 }
 
