@@ -19,6 +19,7 @@ def convex(
     Minimises Σx over 0 ≤ x ≤ 1 with Σ β_l ‖Φ_l x − y_l‖² ≤ slack·ML, `rounds` times, and in between
     updates each channel's β from its residual. The first β comes from the problem's noise and model
     error, or from cross-validation if the noise is unknown. `beta0` sets it instead, in 1/(unit of
-    y)², and selects the paper's undamped update. `exact` asks for Φx = y.
+    y)², and selects the paper's undamped update; one that no x can reach is set aside, with
+    `rounds` and `slack`. `exact` asks for Φx = y.
     """
     return run_rounds(problem, WorkingSetSolver, rounds, beta0, slack, exact)

@@ -31,6 +31,8 @@ SEARCH_STEP, SEARCH_RISE = 0.8, 1.3
 SEARCH_TIE = 1.1
 # With a smaller share of the readings to spare it is blind, and the closest fit does best.
 LEAST_SPARE = 0.15
+# A closest fit that is this near to binary is no accident. Noise alone gives about 0.6 or more.
+NEARLY_BINARY = 0.25
 
 
 def run_rounds(
@@ -61,21 +63,18 @@ def run_rounds(
 
     variance = noise + rest
     fit, done = fitter.fit(variance, slack, rough=rounds > 1), 1
+    if beta0 is not None and not exact and np.mean(fit.variance / variance) > 1.05 * slack:
+        # No x fits so closely, and the paper does not say what then. The closest fit is all noise.
+        return run_rounds(problem, solver, ROUNDS, None, 1.0, exact)
     while done < rounds and fit.x.any():
         if beta0 is None:
             # The fit has absorbed part of the noise, which the residual therefore need not hold.
             variance = _rebalanced(fit, fit.spare * noise + rest)
         else:
-            variance = np.maximum(_papers_update(fit, variance, slack), least)
+            variance = np.maximum(fit.variance, least)
         done += 1
         fit = fitter.fit(variance, slack, rough=done < rounds)
     return ecimg.Recovery(fit.x, done, fit.converged, np.sqrt(fit.variance))
-
-
-def _papers_update(fit: Fit, variance: Vector, slack: float) -> Vector:
-    """1/β = ‖r‖²/M. If the radius was out of reach, only the channels' balance is taken from it."""
-    reached = float(np.mean(fit.variance / variance))
-    return fit.variance / reached if reached > 1.05 * slack else fit.variance
 
 
 def _rebalanced(fit: Fit, wanted: Vector) -> Vector:
@@ -137,4 +136,10 @@ def _cross_validated_share(fitter: _Fitter, least: float) -> float:
             break
         step = max(step**2, 0.1) if error < errors[-1] * step**0.8 else SEARCH_STEP
         errors.append(error)
+    if best > SEARCH_STEP**3:
+        # With a few readings for each one, every partial fit looks like overfitting.
+        fit = fitter.fit(least**2 * fitter.power)
+        reached = math.sqrt(np.mean(fit.variance / fitter.power))
+        if reached < best / 2 and np.minimum(fit.x, 1 - fit.x).sum() < NEARLY_BINARY * fit.x.sum():
+            return reached
     return best

@@ -157,3 +157,17 @@ def test_the_matrix_is_never_copied():
 def test_an_option_out_of_range_is_named(option):
     with pytest.raises(ecimg.InputError, match=next(iter(option))):
         ecimg.recover(np.eye(3), np.ones(3), **option)
+
+
+@pytest.mark.parametrize("x", [[0, 1, 0, 1, 0], [1, 1, 1, 1], [1]])
+def test_a_problem_with_one_reading_for_each_unknown_is_solved(x):
+    assert ecimg.recover(np.eye(len(x)), x).probability.round(3).tolist() == x
+
+
+def test_a_first_beta_that_no_x_can_reach_gives_way_to_the_default():
+    random = np.random.default_rng(0)
+    phi, x = random.standard_normal((60, 40)), np.arange(40) < 5
+    y = phi @ x + 0.5 * random.standard_normal(60)
+    found = ecimg.recover(phi, y, rounds=5, beta0=1e4, slack=1.5).probability
+    assert found.tolist() == ecimg.recover(phi, y).probability.tolist()
+    assert (found > 0.5).tolist() == x.tolist()
