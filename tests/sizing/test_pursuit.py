@@ -52,8 +52,8 @@ CASES = {
     ),
     "a hole where four frames meet": (
         "plate-8x8",
-        raster(0.056, 0.028),
-        [void("hole", 28, 0.028, 2, 2, 0, 1)],
+        raster(0.06, 0.03),
+        [void("hole", 30.5, 0.0295, 2, 2, 0, 1)],
     ),
 }
 
@@ -65,6 +65,7 @@ def test_it_is_reported_once_with_its_kind_and_depths(profile, positions, voids)
     assert not score.false_calls
     assert score.position_error_mm < 0.3
     assert score.depth_error_mm < 0.15
+    assert score.unreliable == 0
 
 
 def test_each_surface_is_named():
