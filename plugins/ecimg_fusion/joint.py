@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ecimg
+from ecimg_fusion.sketch import Sketcher
 
-# A position votes for the places where it alone finds a share above 5%, and those within SPREAD
+# A position votes for the places where its sketch has a share above 2%, and those within SPREAD
 # voxels of them. The joint problem takes, at every depth, the places that this share of the
 # positions that see them vote for: ghosts move with the probe, and get one vote each.
-SUSPECT_LOGIT, SPREAD, QUORUM = -3.0, 2, 1 / 3
+SUSPECT_LOGIT, SPREAD, QUORUM = -4.0, 2, 1 / 3
 # Entries of one problem's matrix: 50 MB. A larger problem is split, and then thinned.
 MOST_ENTRIES = 12_000_000
 
@@ -42,13 +43,14 @@ class Joint:
 
     def __init__(self, imager: ecimg.Imager) -> None:
         self._imager = imager
+        self._sketch = Sketcher(imager)
 
     def add(self, measurement: ecimg.Measurement) -> Iterable[ecimg.Patch]:
         """A preview. It only adds voids: one position is no ground to clear what others saw."""
         if measurement.quiet:
             return []
-        patch = self._imager.alone(measurement)
-        return [replace(patch, logit=np.where(patch.logit > 0, patch.logit, np.nan))]
+        logit = self._sketch(measurement)
+        return [ecimg.Patch(measurement.region, np.where(logit > 0, logit, np.nan))]
 
     def settle(self, stretch: ecimg.Stretch) -> Iterable[ecimg.Patch]:
         """The joint image of the stretch."""
@@ -61,7 +63,7 @@ class Joint:
         region = _union(measurements)
         votes, voters = np.zeros((2, *region.shape))
         for measurement in measurements:
-            logit = np.fmax.reduce(self._imager.alone(measurement).logit)
+            logit = np.fmax.reduce(self._sketch(measurement))
             view = measurement.region.within(region)
             voters[view] += ~np.isnan(logit)
             if not measurement.quiet:
