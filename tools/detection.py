@@ -75,6 +75,7 @@ def _profile(probe: str, fault: str = "none") -> ecimg.Profile:
 def run(trial: Trial) -> tuple[Trial, Score]:
     """Simulate with the fault, and inspect without knowing of it."""
     profile, random = _profile(trial.probe), np.random.default_rng(trial.seed)
+    positions: Reals
     if trial.probe.startswith("plate"):
         positions, centre = np.zeros((1, 2)), random.uniform(-0.014, 0.014, 2)
     else:

@@ -130,7 +130,7 @@ class Explanation:
         )
         gram, match = columns @ columns.T, columns @ white
         power = match @ np.linalg.solve(gram + np.eye(len(gram)), match)
-        return math.sqrt(max(power, 0) / (white @ white or 1))
+        return math.sqrt(max(float(power), 0) / (white @ white or 1))
 
     def _left(self, suspects: list[Suspect]) -> Phasors:
         return self.evidence.readings - sum(suspect.signal for suspect in suspects)

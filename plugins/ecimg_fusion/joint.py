@@ -78,7 +78,8 @@ class Joint:
                 places[SPREAD : 2 * SPREAD],
             )
         for axis in (0, 1):
-            places = np.lib.stride_tricks.sliding_window_view(places, 2 * SPREAD + 1, axis).any(-1)
+            windows = np.lib.stride_tricks.sliding_window_view(places, 2 * SPREAD + 1, axis)
+            places = np.asarray(windows.any(axis=-1))
         return places
 
     def _solve(
