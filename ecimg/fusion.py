@@ -36,7 +36,7 @@ class Stretch:
 
     region: Region
     measurements: Sequence[Measurement]
-    """Those that see the region or border on it, thinned evenly where they are very dense."""
+    """Those that see the region, thinned evenly where they are very dense."""
 
 
 @dataclass(frozen=True, eq=False)

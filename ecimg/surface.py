@@ -67,9 +67,10 @@ class Region:
 
     def __and__(self, other: "Region") -> "Region":
         """The overlap, which is false if there is none."""
+        u, v = max(self.u.start, other.u.start), max(self.v.start, other.v.start)
         return Region(
-            range(max(self.u.start, other.u.start), min(self.u.stop, other.u.stop)),
-            range(max(self.v.start, other.v.start), min(self.v.stop, other.v.stop)),
+            range(u, max(u, min(self.u.stop, other.u.stop))),
+            range(v, max(v, min(self.v.stop, other.v.stop))),
         )
 
     def __or__(self, other: "Region") -> "Region":

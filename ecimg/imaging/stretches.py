@@ -11,7 +11,7 @@ from ecimg.surface import Region
 MOST_VIEWS = 5
 # Readings of one frequency in a stretch. Denser scans are thinned to this, if they then overlap.
 MOST_READINGS = 1280
-# Views that end within this many voxels of a stretch count too: a defect may lie where frames abut.
+# A stretch reaches this many voxels past its loud views, since a defect may lie where frames abut.
 BORDER = 8
 # A probe that lingers gets its results after this many loud measurements, or frames at rest.
 MOST_WAITING, REST_FRAMES = 512, 16
@@ -43,10 +43,9 @@ class Stretches:
         """Yield what is pending, though the probe has not left it."""
         if region := self._pending:
             self._pending, self._waiting = None, 0
-            wider = Region(
-                *(range(s.start - BORDER, s.stop + BORDER) for s in (region.u, region.v))
-            )
-            yield Stretch(region, thinned(self._survey.seeing(wider), MOST_READINGS))
+            u, v = (range(span.start - BORDER, span.stop + BORDER) for span in (region.u, region.v))
+            region = Region(u, region.v if self._survey.surface.v.period else v)
+            yield Stretch(region, thinned(self._survey.seeing(region), MOST_READINGS))
 
 
 def thinned(measurements: Sequence[Measurement], most_readings: int) -> Sequence[Measurement]:

@@ -42,7 +42,7 @@ class Survey:
     """
 
     def __init__(self, sight: Sight) -> None:
-        self._sight = sight
+        self.surface, self._sight = sight.surface, sight
         self._visit: _Visit | None = None
         self._table = sqlite3.connect("")
         self._table.execute(
@@ -57,7 +57,7 @@ class Survey:
 
     def add(self, frame: Frame, noise: Reals) -> Iterator[Measurement]:
         """Take in a frame, and yield the measurements that are then new or changed."""
-        u, v = self._sight.surface.axes
+        u, v = self.surface.axes
         node = round(frame.position[0] / u.step), round(frame.position[1] / v.step)
         if self._visit is None or self._visit.node != node:
             yield from self.finish()

@@ -88,7 +88,10 @@ class Evidence:
         power = _power(signal * self.known / self.noise).sum(axis=(1, 2))
         order = np.argsort(-power, kind="stable")
         needed = np.searchsorted(np.cumsum(power[order]), KEPT_POWER * power.sum()) + 1
-        return np.sort(order[: min(needed, max(MOST_SENSORS // signal.shape[2], 4))])
+        # Right over a void a differential probe reads nothing, but tells its place best.
+        middle = power @ self.positions / (power.sum() or 1)
+        over = np.linalg.norm(self.positions - middle, axis=1).argmin()
+        return np.union1d(order[: min(needed, max(MOST_SENSORS // signal.shape[2], 4))], [over])
 
     def weigh(self, modelled: Phasors) -> None:
         """Set the weights for the signal modelled so far.

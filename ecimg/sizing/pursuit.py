@@ -115,7 +115,8 @@ class _Pursuit:
             peak = self._search.best(self._evidence, explanation.residual, barred)
             if peak.score < WORTH_FITTING or failures >= MOST_FAILURES or self._is_spent:
                 return
-            if any(self._question(index) for index in self._to_blame(peak)):
+            blamed = self._to_blame(peak)
+            if any(self._catch_up(index) for index in blamed) or any(map(self._question, blamed)):
                 continue
             before = self._evidence.excess
             if not self._add(peak):
@@ -135,6 +136,16 @@ class _Pursuit:
             if near or SHADOW**2 * self._evidence.misfit(suspect.signal) > peak.score**2:
                 blamed.append(index)
         return blamed
+
+    def _catch_up(self, index: int) -> bool:
+        """Refit a void that was fitted among signals since explained. Tells whether it gained."""
+        explanation, before = self._explanation, self._explanation.suspects
+        if before[index].slopes is None:
+            return False
+        refitted = explanation.refitted(before, [index], WORTH_FITTING**2)
+        if gained := explanation.gain(refitted) > WORTH_A_REFIT:
+            explanation.adopt(refitted)
+        return gained
 
     def _add(self, peak: Peak) -> bool:
         """Fit a void at a peak, and keep it, last in the list, if it earns its place."""
