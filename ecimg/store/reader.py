@@ -17,7 +17,7 @@ from ecimg.store.layout import FORMAT, FRAMES, INDICATIONS, VOXEL_ARRAYS, read_r
 from ecimg.store.voxels import Voxels
 from ecimg.surface import Axis, Region, Surface
 
-# A writer publishes four times a second, but a busy machine can hold it up for some seconds.
+# A writer publishes at least once a second, but a busy machine can hold it up for some seconds.
 SILENCE_S = 10
 
 

@@ -31,8 +31,9 @@ from ecimg.store.layout import FORMAT, FRAMES, INDICATIONS, Layout, group, root,
 from ecimg.store.tiles import Tiles
 from ecimg.surface import Region
 
-# Often enough for a viewer to look live, and seldom enough to cost a few per cent of a core.
-PUBLISH_EVERY_S = 0.25
+# Often enough for a viewer to look live. A fast scan makes publishing costly, and it then waits up
+# to four times as long, so as to keep to this share of a core.
+PUBLISH_EVERY_S, PUBLISHING_SHARE = 0.25, 0.02
 # The list of indications is written whole, so a long one waits longer: 100 lag by 0.1 s.
 WAIT_PER_INDICATION_S = 1e-3
 
@@ -182,9 +183,13 @@ class MapWriter:
 
     def _keep_publishing(self) -> None:
         with suppress(Exception):  # `_publish` keeps it for the caller's thread.
-            while not self._stop.wait(PUBLISH_EVERY_S):
+            wait = PUBLISH_EVERY_S
+            while not self._stop.wait(wait):
+                start = time.thread_time()
                 if self._begun or self._claim.fresh:
                     self._publish()
+                wait = (time.thread_time() - start) / PUBLISHING_SHARE
+                wait = min(max(wait, PUBLISH_EVERY_S), 4 * PUBLISH_EVERY_S)
 
     def _publish(self) -> None:
         with self._publishing:

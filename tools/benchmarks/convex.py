@@ -25,11 +25,13 @@ REPEATS = 5
 def measure() -> dict[str, str]:
     """CPU time from a cold start of each solve: the median of five, but one run of cvxpy."""
     plates = _problems("plate-depths", "plate-slot", "plate-single")
+    voxels = max(problem.phi.shape[2] for problem in plates)
+    plates = [each for each in plates if each.phi.shape[2] == voxels]  # Not the previews.
     pipes = _problems("pipe-depths", "pipe-outer", "pipe-dense")
     sensors = min(problem.y.shape[1] for problem in pipes)
     groups = {
         "plate frame": plates,
-        "pipe position alone": [each for each in pipes if each.y.shape[1] == sensors],
+        "pipe position's preview": [each for each in pipes if each.y.shape[1] == sensors],
         "pipe stretch together": [each for each in pipes if each.y.shape[1] > sensors],
     }
     figures = {}
