@@ -72,6 +72,7 @@ class _Pursuit:
         return self._evidence.work > MOST_WORK
 
     def run(self) -> None:
+        self._drop_chains()
         self._polish()
         self._gather()
         self._tidy()
@@ -83,6 +84,7 @@ class _Pursuit:
 
     def _tidy(self) -> None:
         self._polish()
+        self._drop_chains()
         self._drop_ghosts()
         changes = list(iter(self._merge, False))
         changes += [self._question(i) for i, s in enumerate(self._explanation.suspects) if s.fresh]
@@ -234,6 +236,21 @@ class _Pursuit:
         for index, suspect in enumerate(before):
             if suspect.fresh and suspect is self._explanation.suspects[index]:
                 self._refit(index, WORTH_A_POLISH)
+
+    def _drop_chains(self) -> None:
+        """Drop the weakest voids together, as many as can go.
+
+        A row of small ghosts along the current cancels itself, so that each seems needed alone.
+        """
+        explanation = self._explanation
+        weakest = [suspect for suspect in explanation.suspects if not suspect.fixed]
+        weakest.sort(key=lambda suspect: float(np.linalg.norm(suspect.signal)))
+        for count in range(len(weakest), 1, -1):
+            rest = [each for each in explanation.suspects if each not in weakest[:count]]
+            is_fresh = any(each.fresh for each in weakest[:count])
+            if is_fresh and explanation.gain(rest) > -(WORTH_REPORTING**2):
+                explanation.adopt(rest)
+                return
 
     def _drop_ghosts(self) -> None:
         """Weakest first, drop each void that its neighbours can do without."""
