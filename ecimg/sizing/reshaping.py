@@ -19,6 +19,8 @@ WORTH_RESHAPING = 20.0
 AS_GOOD = 6.0
 # Where more than this share of a void's signal is unexplained, more shapes are tried.
 POOR_FIT = 0.06
+# Two holes in place of a rectangle must leave no more than this share of what it left.
+CURED = 0.6
 
 
 def looks_stretched(explanation: Explanation, suspect: Suspect) -> bool:
@@ -99,7 +101,10 @@ def split(explanation: Explanation, index: int) -> None:
     found = fit(evidence, guesses, target, rows, steps=4, rough=True)
     first, second = (explanation.suspect(found, number) for number in (0, 1))
     suspects = [*explanation.replaced(index, first), second]
-    if explanation.gain(suspects) > WORTH_REPORTING**2:
+    # Two holes also soak up the signals of voids not yet found, so they must do far better.
+    left = explanation.residual + suspect.signal - first.signal - second.signal
+    is_cured = evidence.unexplained(left, suspect.signal) < CURED * explanation.unexplained(suspect)
+    if is_cured and explanation.gain(suspects) > WORTH_REPORTING**2:
         explanation.adopt(suspects)
 
 
