@@ -122,3 +122,9 @@ class Surface:
     def depth_edges(self) -> Reals:
         """The depths of the `layers` + 1 planes that bound the voxels."""
         return np.linspace(0.0, self.thickness, self.layers + 1)
+
+
+def widened(region: Region, margin: int, surface: Surface) -> Region:
+    """A region with so many more voxels on each side, but for an axis that wraps round."""
+    u, v = (range(span.start - margin, span.stop + margin) for span in (region.u, region.v))
+    return Region(u, region.v if surface.v.period else v)

@@ -20,7 +20,7 @@ from ecimg.sizing.pursuit import pursue
 from ecimg.sizing.search import Search
 from ecimg.sizing.verdict import verdict
 from ecimg.store.writer import MapWriter
-from ecimg.surface import Region
+from ecimg.surface import Region, widened
 
 # A void is fitted anew where a stretch holds this many times the signal power that it was sized
 # on, and is left alone where the stretch holds less than the second share.
@@ -139,9 +139,7 @@ class Finder:
 
     def _blobs(self, region: Region) -> list[Void]:
         """The groups of voxels whose middles lie in a region, each whole if it ends near it."""
-        margin = len(self._model.window.u) // 2
-        u, v = (range(span.start - margin, span.stop + margin) for span in (region.u, region.v))
-        wider = Region(u, region.v if self._surface.v.period else v)
+        wider = widened(region, len(self._model.window.u) // 2, self._surface)
         found = blobs(self._writer.logit(wider), wider, self._surface)
         return [void for void in found if self._holds(region, void)]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ecimg.fusion import Measurement, Stretch
 from ecimg.imaging.survey import Survey
-from ecimg.surface import Region
+from ecimg.surface import Region, widened
 
 # A longer run of damage is cut into stretches of this many views, which bounds the work on each.
 MOST_VIEWS = 5
@@ -43,8 +43,7 @@ class Stretches:
         """Yield what is pending, though the probe has not left it."""
         if region := self._pending:
             self._pending, self._waiting = None, 0
-            u, v = (range(span.start - BORDER, span.stop + BORDER) for span in (region.u, region.v))
-            region = Region(u, region.v if self._survey.surface.v.period else v)
+            region = widened(region, BORDER, self._survey.surface)
             yield Stretch(region, thinned(self._survey.seeing(region), MOST_READINGS))
 
 
