@@ -10,20 +10,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ecimg.algorithms import recover
-    from ecimg.errors import InputError, PluginError
-    from ecimg.files.defects import read_defects
-    from ecimg.files.scan import read_scan
-    from ecimg.forward import Fidelity, ForwardModel, Void
-    from ecimg.frames import Driver, Frame
-    from ecimg.fusion import Fusion, Imager, Measurement, Patch, Stretch
-    from ecimg.hooks import hookimpl
-    from ecimg.indication import Indication
-    from ecimg.problem import Problem, Recovery
-    from ecimg.profile import Profile, load_profile
-    from ecimg.session import replay
-    from ecimg.store.inspection import Inspection, open_map
-    from ecimg.surface import Axis, Region, Surface
+    from ecimg.contracts.errors import InputError, PluginError
+    from ecimg.contracts.forward import Fidelity, ForwardModel, Void
+    from ecimg.contracts.frames import Driver, Frame
+    from ecimg.contracts.fusion import Fusion, Imager, Measurement, Patch, Stretch
+    from ecimg.contracts.hooks import hookimpl
+    from ecimg.contracts.indication import Indication
+    from ecimg.contracts.problem import Problem, Recovery
+    from ecimg.contracts.surface import Axis, Region, Surface
+    from ecimg.formats.defects import read_defects
+    from ecimg.formats.scans.scan import read_scan
+    from ecimg.inspection import Inspection, open_map
+    from ecimg.pipeline.session import replay
+    from ecimg.profiles.profile import Profile, load_profile
+    from ecimg.registry.algorithms import recover
 
 __version__ = "0.1.0"
 
@@ -59,20 +59,20 @@ __all__ = [
 
 # Imported on first use, so that `ecimg --help` does not wait for numpy.
 _HOMES = {
-    "algorithms": ["recover"],
-    "errors": ["InputError", "PluginError"],
-    "files.defects": ["read_defects"],
-    "files.scan": ["read_scan"],
-    "forward": ["Fidelity", "ForwardModel", "Void"],
-    "frames": ["Driver", "Frame"],
-    "fusion": ["Fusion", "Imager", "Measurement", "Patch", "Stretch"],
-    "hooks": ["hookimpl"],
-    "indication": ["Indication"],
-    "problem": ["Problem", "Recovery"],
-    "profile": ["Profile", "load_profile"],
-    "session": ["replay"],
-    "store.inspection": ["Inspection", "open_map"],
-    "surface": ["Axis", "Region", "Surface"],
+    "registry.algorithms": ["recover"],
+    "contracts.errors": ["InputError", "PluginError"],
+    "formats.defects": ["read_defects"],
+    "formats.scans.scan": ["read_scan"],
+    "contracts.forward": ["Fidelity", "ForwardModel", "Void"],
+    "contracts.frames": ["Driver", "Frame"],
+    "contracts.fusion": ["Fusion", "Imager", "Measurement", "Patch", "Stretch"],
+    "contracts.hooks": ["hookimpl"],
+    "contracts.indication": ["Indication"],
+    "contracts.problem": ["Problem", "Recovery"],
+    "profiles.profile": ["Profile", "load_profile"],
+    "pipeline.session": ["replay"],
+    "inspection": ["Inspection", "open_map"],
+    "contracts.surface": ["Axis", "Region", "Surface"],
 }
 
 if not TYPE_CHECKING:

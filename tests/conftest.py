@@ -48,3 +48,15 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a file, exactly."""
+
+    def write(contents, name="scan.csv"):
+        path = tmp_path / name
+        path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+        return path
+
+    return write

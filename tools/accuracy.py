@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 import ecimg
-from ecimg.arrays import Phasors, Reals
 from ecimg.benchmark.score import Score, score
+from ecimg.contracts.arrays import Phasors, Reals
 
 BUNDLED = Path(__file__).parent.parent / "tests" / "data"
 TEAM15_SLOT = ecimg.Void("slot", (0, 0), 12.6e-3, 0.28e-3, 0, 5e-3)

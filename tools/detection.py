@@ -17,10 +17,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ecimg
-from ecimg.arrays import Reals
 from ecimg.benchmark.score import Score
 from ecimg.benchmark.workers import each_result
-from ecimg.profile import parse_profile
+from ecimg.contracts.arrays import Reals
+from ecimg.profiles.profile import parse_profile
 from tools.accuracy import print_table
 from tools.scan_rig import WALL, inspected, noisy, pull, random_void, raster, signal
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecimg import Frame, Indication, Patch, Region, load_profile
-from ecimg.store.writer import MapWriter
+from ecimg.formats.maps.writer import MapWriter
 
 # The voxels of bobbin-10, and what it has in view from z = 0.
 VOXEL_MM, VOXEL_DEG, LAYER_MM = 0.5, 3, 0.5

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import ecimg
-from ecimg.arrays import Phasors, Reals
 from ecimg.benchmark.score import Score, score
-from ecimg.files.scan import write_scan
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.formats.scans.scan import write_scan
 
 WALL = 2e-3
 # The built-in probes get under a thousandth of a void's signal from farther away.

@@ -13,7 +13,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from ecimg.batch.row import Row
 from ecimg.batch.tube import Outcome, Settings, process
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 # Dask waits as long again for a scheduler that has gone before it gives up.
 CONNECT_S = 10

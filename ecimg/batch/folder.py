@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 TABLE, SUMMARY = "tubes.csv", "summary.html"
 MAPS, REPORTS, SUPERSEDED = "maps", "reports", "superseded"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from statistics import median_high
 from typing import Literal, Self
 
-from ecimg.present import wording
-from ecimg.present.verdict import judge_part
-from ecimg.store.inspection import Inspection
+from ecimg.findings.acceptance import judge_part
+from ecimg.inspection import Inspection
+from ecimg.report import wording
 
 Verdict = Literal["reject", "failed", "review", "accept"]
 # Worst first. A tube of which nothing is known comes before one that is only in doubt.

@@ -13,7 +13,7 @@ from ecimg.batch.folder import claimed
 from ecimg.batch.row import Row, ranked
 from ecimg.batch.summary import write_summary
 from ecimg.batch.tube import Outcome, Settings
-from ecimg.present.wording import printable
+from ecimg.report.wording import printable
 
 # Writing the table of 10,000 tubes takes about a second.
 REWRITE_EVERY_S = 30

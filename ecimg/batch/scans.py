@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 from ecimg.files.text import read_text
 
 SCAN_ENDINGS = (".csv", ".csv.gz", ".ecrec")

@@ -13,9 +13,9 @@ import ecimg
 from ecimg.batch.folder import SUMMARY, TABLE
 from ecimg.batch.row import VERDICTS, Row
 from ecimg.files.output import new_file
-from ecimg.present import wording
-from ecimg.present.records import _cell
-from ecimg.present.table import WIDTH
+from ecimg.report import wording
+from ecimg.report.records import _cell
+from ecimg.report.table import WIDTH
 
 # Tubes that are printed. A screenful: the files hold them all.
 MOST_PRINTED = 10
@@ -35,7 +35,7 @@ def write_summary(
 
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader(
-            [jinja2.PackageLoader("ecimg.batch", "."), jinja2.PackageLoader("ecimg.present")]
+            [jinja2.PackageLoader("ecimg.batch", "."), jinja2.PackageLoader("ecimg.report")]
         ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,

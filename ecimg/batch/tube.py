@@ -14,14 +14,14 @@ import ecimg
 from ecimg.batch.folder import STATE, SUPERSEDED, TubeFiles
 from ecimg.batch.row import Row
 from ecimg.cli.signal_options import signal_options
-from ecimg.errors import InputError, PluginError
-from ecimg.files.scan import profile_for
-from ecimg.loop import Options
-from ecimg.present.html import write_report
-from ecimg.profile import Profile
-from ecimg.session import recorded_signals, replay_file
-from ecimg.store.inspection import Inspection
-from ecimg.store.layout import read_root
+from ecimg.contracts.errors import InputError, PluginError
+from ecimg.formats.maps.layout import read_root
+from ecimg.formats.scans.scan import profile_for
+from ecimg.inspection import Inspection
+from ecimg.pipeline.loop import Options
+from ecimg.pipeline.session import recorded_signals, replay_file
+from ecimg.profiles.profile import Profile
+from ecimg.report.html import write_report
 
 Outcome = tuple[Row, bool]
 """A tube's row, and whether its map was already there."""

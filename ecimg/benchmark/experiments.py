@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ecimg.arrays import Mask
-from ecimg.problem import Problem
+from ecimg.contracts.arrays import Mask
+from ecimg.contracts.problem import Problem
 
 FIGURES = {
     "single-m": "L = 1, no noise, 25 ones",

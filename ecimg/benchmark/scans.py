@@ -9,16 +9,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ecimg.algorithms import bind
 from ecimg.benchmark.score import Score, score
 from ecimg.benchmark.workers import each_result
-from ecimg.errors import InputError, PluginError
-from ecimg.files.defects import profile_named_in, read_defects
-from ecimg.files.scan import profile_for
-from ecimg.loop import Options
-from ecimg.problem import Problem
-from ecimg.registry import Registry
-from ecimg.session import recorded_signals, replay_file
+from ecimg.contracts.errors import InputError, PluginError
+from ecimg.contracts.problem import Problem
+from ecimg.formats.defects import profile_named_in, read_defects
+from ecimg.formats.scans.scan import profile_for
+from ecimg.pipeline.loop import Options
+from ecimg.pipeline.session import recorded_signals, replay_file
+from ecimg.registry.algorithms import bind
+from ecimg.registry.plugins import Registry
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from xarray import DataArray
 
-from ecimg.arrays import Indices, Mask, Reals
-from ecimg.forward import Void
-from ecimg.indication import Indication
-from ecimg.store.inspection import Inspection
-from ecimg.store.reader import StoredMap
-from ecimg.surface import Surface
+from ecimg.contracts.arrays import Indices, Mask, Reals
+from ecimg.contracts.forward import Void
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.surface import Surface
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.inspection import Inspection
 
 # An indication whose centre is within this of a defect's outline has found it: half the pitch of
 # the plate's sensors.

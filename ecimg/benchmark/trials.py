@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ecimg.algorithms import bind
 from ecimg.benchmark.experiments import FIGURES, Point, authors_options, draw, paper_iou, published
 from ecimg.benchmark.workers import each_result
-from ecimg.errors import InputError, PluginError
+from ecimg.contracts.errors import InputError, PluginError
 from ecimg.files.output import new_file
+from ecimg.registry.algorithms import bind
 
 # Of results.csv, which `--resume` reads back.
 FORMAT = "1"

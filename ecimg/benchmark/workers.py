@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
-from ecimg.errors import PluginError
+from ecimg.contracts.errors import PluginError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import ecimg
-from ecimg.errors import InputError, PluginError
+from ecimg.contracts.errors import InputError, PluginError
 
 COMMANDS = [
     "demo",

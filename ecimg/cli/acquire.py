@@ -28,11 +28,11 @@ from ecimg.cli.signal_options import (
     ReadingUnit,
     signal_options,
 )
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
-    from ecimg.profile import Profile
-    from ecimg.signals.conditioner import SignalOptions
+    from ecimg.conditioning.conditioner import SignalOptions
+    from ecimg.profiles.profile import Profile
 
 
 def acquire(
@@ -64,7 +64,7 @@ def acquire(
     """
     from ecimg.live.acquisition import acquire_map
     from ecimg.live.orders import Job
-    from ecimg.loop import Options
+    from ecimg.pipeline.loop import Options
 
     # Until the scan is under way, SIGTERM must tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -99,7 +99,7 @@ def acquire(
 
 
 def _recording_path(out: Path, record: Path | None) -> Path:
-    from ecimg.store.recording_format import SUFFIX
+    from ecimg.formats.recordings.layout import SUFFIX
 
     path = record or out.parent / (out.name.removesuffix(".zarr") + SUFFIX)
     if path.resolve().is_relative_to(out.resolve()):
@@ -109,7 +109,7 @@ def _recording_path(out: Path, record: Path | None) -> Path:
 
 def _is_to_go_on(path: Path, out: Path) -> bool:
     """Whether --resume has a recording to add to. A run killed before its first frame left none."""
-    from ecimg.store.layout import read_root
+    from ecimg.formats.maps.layout import read_root
 
     if path.exists():
         return True
@@ -119,7 +119,7 @@ def _is_to_go_on(path: Path, out: Path) -> bool:
 
 
 def _given(profile: str | None) -> "Profile":
-    from ecimg.profile import load_profile
+    from ecimg.profiles.profile import load_profile
 
     if profile is None:
         raise InputError("Say which probe this is with --profile. `ecimg profiles` lists them.")
@@ -127,9 +127,9 @@ def _given(profile: str | None) -> "Profile":
 
 
 def _recorded_setup(path: Path, profile: str | None) -> tuple["Profile", "SignalOptions"]:
-    from ecimg.profile import parse_profile
-    from ecimg.signals.conditioner import SignalOptions
-    from ecimg.store.recording import Recording
+    from ecimg.conditioning.conditioner import SignalOptions
+    from ecimg.formats.recordings.reader import Recording
+    from ecimg.profiles.profile import parse_profile
 
     recording = Recording(path)
     own = parse_profile(recording.profile_text, f"the profile in {path}")

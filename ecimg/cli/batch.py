@@ -26,7 +26,7 @@ from ecimg.cli.signal_options import (
     ReadingUnit,
     signal_options,
 )
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 
 def batch(
@@ -88,16 +88,16 @@ def batch(
     if length_mm is not None and not 0 <= length_mm < math.inf:
         raise InputError(f"--length-mm takes a length of 0 or more, not {length_mm:g}.")
 
-    from ecimg.algorithms import bind
     from ecimg.batch.folder import SUMMARY, TABLE
     from ecimg.batch.run import run_batch
     from ecimg.batch.scans import find_scans
     from ecimg.batch.summary import summary_text
     from ecimg.batch.tube import Settings
-    from ecimg.loop import Options
-    from ecimg.present.verdict import REJECT_PERCENT, check_limit
-    from ecimg.profile import built_in_profiles, load_profile
-    from ecimg.registry import Registry
+    from ecimg.findings.acceptance import REJECT_PERCENT, check_limit
+    from ecimg.pipeline.loop import Options
+    from ecimg.profiles.profile import built_in_profiles, load_profile
+    from ecimg.registry.algorithms import bind
+    from ecimg.registry.plugins import Registry
 
     # A fault that every tube would share is reported once, before any work.
     limit = REJECT_PERCENT if reject_percent is None else reject_percent

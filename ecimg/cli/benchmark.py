@@ -16,7 +16,7 @@ from ecimg.cli.options import (
     Sizing,
     named_values,
 )
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 SCAN_OPTIONS = ["profile", "fusion", "sizing"]
 MATRIX_OPTIONS = ["figure", "trials", "seed", "snr_db", "authors", "out", "resume", "overwrite"]
@@ -73,11 +73,11 @@ def benchmark(
     curves.png to --out. With scans, print each algorithm's score and time; --profile, --fusion and
     --no-sizing then apply.
     """
-    from ecimg.algorithms import KIND
     from ecimg.benchmark import experiments, plots, tables
     from ecimg.benchmark.trials import plan, run_jobs
     from ecimg.files.output import new_file
-    from ecimg.registry import Registry
+    from ecimg.registry.algorithms import KIND
+    from ecimg.registry.plugins import Registry
 
     _refuse_unused(context, MATRIX_OPTIONS if scans else SCAN_OPTIONS, bool(scans))
     names = algorithm or [name for name in Registry().offers[KIND] if name != "convex-cvxpy"]
@@ -137,7 +137,7 @@ def _on_scans(
 ) -> None:
     from ecimg.benchmark.scans import score_scans
     from ecimg.benchmark.tables import scan_table
-    from ecimg.loop import Options
+    from ecimg.pipeline.loop import Options
 
     options = Options(algorithm_options=settings, fusion=fusion, sizing=sizing)
     results = score_scans(scans, algorithms, profile, options, workers)

@@ -17,10 +17,10 @@ from ecimg.cli.signal_options import (
     ReadingUnit,
     signal_options,
 )
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
-    from ecimg.signals.gains import Fit
+    from ecimg.calibration.gains import Fit
 
 
 def calibrate(
@@ -52,13 +52,13 @@ def calibrate(
 
     import numpy as np
 
-    from ecimg.files.defects import profile_named_in, read_defects
+    from ecimg.calibration.gains import MOST_VOIDS, fit_gains, known_scan
+    from ecimg.conditioning.conditioner import Conditioner, SignalOptions
     from ecimg.files.output import new_file
-    from ecimg.files.scan import profile_for, read_scan
-    from ecimg.signals.calibration import write_calibration
-    from ecimg.signals.conditioner import Conditioner, SignalOptions
-    from ecimg.signals.gains import MOST_VOIDS, fit_gains, known_scan
-    from ecimg.store.recording import is_recording
+    from ecimg.formats.calibration import write_calibration
+    from ecimg.formats.defects import profile_named_in, read_defects
+    from ecimg.formats.recordings.reader import is_recording
+    from ecimg.formats.scans.scan import profile_for, read_scan
 
     if len(defects) not in (1, len(scans)):
         raise InputError(f"Give --defects once, or once for each of the {len(scans)} scans.")
@@ -93,7 +93,7 @@ def calibrate(
 
 
 def _print_fit(fit: "Fit") -> None:
-    from ecimg.signals.calibration import MOST_ERROR_PERCENT
+    from ecimg.formats.calibration import MOST_ERROR_PERCENT
 
     calibration = fit.calibration
     hertz = [f"{frequency:.10g} Hz" for frequency in calibration.frequencies_hz]

@@ -22,9 +22,9 @@ def demo(
 ) -> None:
     """Map a bundled scan of four drilled holes, and write a report."""
     from ecimg.cli.replay import beside, map_and_conclude
-    from ecimg.loop import Options
-    from ecimg.present.html import write_report
-    from ecimg.profile import load_profile
+    from ecimg.pipeline.loop import Options
+    from ecimg.profiles.profile import load_profile
+    from ecimg.report.html import write_report
 
     part, profile = ("pipe", "bobbin-10") if pipe else ("plate", "plate-8x8")
     if out is None:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from ecimg.cli.options import ProfileOption
 from ecimg.cli.signal_options import Decimal, Encoding
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
     from ecimg.live.emulator import Outage
@@ -50,7 +50,7 @@ def emulate(
 
     The first line printed is the port to open.
     """
-    from ecimg.files.scan import profile_for, read_scan
+    from ecimg.formats.scans.scan import profile_for, read_scan
     from ecimg.live.cables import open_cable
     from ecimg.live.emulator import Emulator, Faults, firmware_for
 

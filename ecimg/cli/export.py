@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ecimg.cli.options import Overwrite
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 
 def export(
@@ -20,7 +20,7 @@ def export(
 ) -> None:
     """Write a map as VTK in true 3-D geometry, or a recording's raw readings as CSV."""
     from ecimg.files.output import new_file
-    from ecimg.store.recording import is_recording
+    from ecimg.formats.recordings.reader import is_recording
 
     if not source.exists():
         raise InputError(f"{source} does not exist.")
@@ -35,8 +35,8 @@ def export(
 
 
 def _map(source: Path, out: Path) -> str:
-    from ecimg.present.vtk import write_vtk
-    from ecimg.store.reader import StoredMap
+    from ecimg.formats.maps.reader import StoredMap
+    from ecimg.report.vtk import write_vtk
 
     stored = StoredMap(source)
     unfinished = "" if stored.record["ended"] else " The run did not end."
@@ -44,9 +44,9 @@ def _map(source: Path, out: Path) -> str:
 
 
 def _recording(source: Path, out: Path) -> str:
-    from ecimg.files.scan import profile_for, write_scan
-    from ecimg.signals.conditioner import SignalOptions
-    from ecimg.store.recording import Recording
+    from ecimg.conditioning.conditioner import SignalOptions
+    from ecimg.formats.recordings.reader import Recording
+    from ecimg.formats.scans.scan import profile_for, write_scan
 
     profile = profile_for(source, None)
     with closing(Recording(source)) as recording:

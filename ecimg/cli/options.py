@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 PROFILE_HELP = "A built-in profile's name, or the path of a TOML file."
 

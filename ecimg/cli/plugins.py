@@ -3,7 +3,7 @@
 
 def plugins() -> None:
     """List the installed drivers, models, algorithms and strategies, and any that failed."""
-    from ecimg.registry import Registry
+    from ecimg.registry.plugins import Registry
 
     registry = Registry()
     width = max((len(name) for offers in registry.offers.values() for name in offers), default=0)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ecimg.cli.options import ProfileOption
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 
 def ports(
@@ -41,7 +41,7 @@ def _list() -> None:
 
 def _check(port: str, profile_name: str) -> None:
     from ecimg.live.probe import Probe, longest_step
-    from ecimg.profile import load_profile
+    from ecimg.profiles.profile import load_profile
 
     profile = load_profile(profile_name)
     with closing(Probe(port, profile)) as probe:

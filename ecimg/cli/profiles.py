@@ -11,7 +11,7 @@ def profiles(
     ] = None,
 ) -> None:
     """List the built-in hardware profiles, or check and print one."""
-    from ecimg.profile import built_in_profiles, load_profile
+    from ecimg.profiles.profile import built_in_profiles, load_profile
 
     if profile is not None:
         print(load_profile(profile).text, end="")

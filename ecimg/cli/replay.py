@@ -30,12 +30,12 @@ from ecimg.cli.signal_options import (
     ReadingUnit,
     signal_options,
 )
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
-    from ecimg.loop import Options, Watcher
-    from ecimg.profile import Profile
-    from ecimg.store.inspection import Inspection
+    from ecimg.inspection import Inspection
+    from ecimg.pipeline.loop import Options, Watcher
+    from ecimg.profiles.profile import Profile
 
 
 def replay(
@@ -58,9 +58,9 @@ def replay(
     resume: Resume = False,
 ) -> None:
     """Turn a recorded scan into a map, a table of indications and a picture."""
-    from ecimg import session
-    from ecimg.files.scan import profile_for
-    from ecimg.loop import Options
+    from ecimg.formats.scans.scan import profile_for
+    from ecimg.pipeline import session
+    from ecimg.pipeline.loop import Options
 
     probe = profile_for(scan, profile, encoding)
     signals = signal_options(
@@ -93,7 +93,7 @@ def map_and_conclude(
     resume: bool = False,
 ) -> Iterator["Inspection"]:
     """Replay a scan and print its report. With `view`, go on serving it after the block."""
-    from ecimg.session import replay_file
+    from ecimg.pipeline.session import replay_file
 
     viewers = []
     with ExitStack() as servers, ExitStack() as bars:
@@ -123,8 +123,8 @@ def beside(map_path: Path, suffix: str) -> Path:
 def conclude(inspection: "Inspection", *, overwrite: bool = False) -> None:
     """Print a finished map's report, and save the picture of its layers beside it."""
     from ecimg.files.output import new_file
-    from ecimg.present.picture import save_layers
-    from ecimg.present.table import print_report
+    from ecimg.report.picture import save_layers
+    from ecimg.report.table import print_report
 
     print_report(inspection)
     sys.stdout.flush()

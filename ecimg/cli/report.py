@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ecimg.cli.options import Overwrite
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 MapArgument = Annotated[Path, Argument(metavar="MAP.zarr", help="A map, finished or not.")]
 
@@ -30,8 +30,9 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Report a map's indications, its coverage, and what the probe cannot see."""
-    from ecimg.present import records, table, verdict
-    from ecimg.store.inspection import open_map
+    from ecimg.findings import acceptance as verdict
+    from ecimg.inspection import open_map
+    from ecimg.report import records, table
 
     if as_json and as_csv:
         raise InputError("Give --json or --csv, not both: each prints to standard output.")
@@ -39,7 +40,7 @@ def report(
     verdict.check_limit(limit)
     inspection = open_map(map_path)
     if html:
-        from ecimg.present.html import write_report
+        from ecimg.report.html import write_report
 
         write_report(inspection, html, limit, overwrite)
         print(f"Wrote {html}.", file=sys.stderr)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
+from ecimg.contracts.limits import FASTEST_PULL
 from ecimg.files import units
-from ecimg.limits import FASTEST_PULL
 
 if TYPE_CHECKING:
-    from ecimg.profile import Profile
-    from ecimg.signals.options import SignalOptions
+    from ecimg.conditioning.options import SignalOptions
+    from ecimg.profiles.profile import Profile
 
 Null = Annotated[
     str | None,
@@ -68,8 +68,8 @@ def signal_options(
     stored: "SignalOptions | None" = None,
 ) -> "SignalOptions":
     """Check the options and read the files they name. What is given overrides `stored`."""
-    from ecimg.signals.calibration import read_calibration
-    from ecimg.signals.options import SignalOptions
+    from ecimg.conditioning.options import SignalOptions
+    from ecimg.formats.calibration import read_calibration
 
     stored = stored or SignalOptions()
     given: dict[str, Any] = {} if null is None else _nulling(str(null), profile)
@@ -90,7 +90,7 @@ def signal_options(
 
 
 def _nulling(null: str, profile: "Profile") -> dict[str, Any]:
-    from ecimg.signals.reference import read_reference
+    from ecimg.conditioning.reference import read_reference
 
     none = {"null_frames": None, "null_reference": None, "null_first_stretch": False}
     if null == "first":

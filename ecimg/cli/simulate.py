@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ecimg.cli.options import Overwrite, ProfileOption
-from ecimg.errors import InputError
-from ecimg.files.extent import Extent
-from ecimg.limits import MOST_FRAMES
+from ecimg.contracts.errors import InputError
+from ecimg.contracts.limits import MOST_FRAMES
+from ecimg.formats.scans.extent import Extent
 
 if TYPE_CHECKING:
-    from ecimg.arrays import Reals
-    from ecimg.profile import Profile
+    from ecimg.contracts.arrays import Reals
+    from ecimg.profiles.profile import Profile
 
 
 def simulate(
@@ -61,11 +61,11 @@ def simulate(
     from rich.console import Console
     from rich.progress import track
 
-    from ecimg.files.defects import profile_named_in
     from ecimg.files.output import new_file
-    from ecimg.files.scan import write_scan
-    from ecimg.profile import load_profile
-    from ecimg.registry import Registry, blame
+    from ecimg.formats.defects import profile_named_in
+    from ecimg.formats.scans.scan import write_scan
+    from ecimg.profiles.profile import load_profile
+    from ecimg.registry.plugins import Registry, blame
 
     for name, value in {"noise": noise, "background": background, "drift": drift}.items():
         _check_range(name, value, 1e6)

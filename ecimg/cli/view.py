@@ -16,7 +16,7 @@ def view(
     browser: Annotated[bool, Option(help="Open the page in the browser.")] = True,
 ) -> None:
     """Show a map in the browser, and follow it while it is written. Ctrl-C stops."""
-    from ecimg.store.inspection import open_map
+    from ecimg.inspection import open_map
     from ecimg.viewer import serving
 
     open_map(map_path)

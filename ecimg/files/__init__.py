@@ -1,1 +1,1 @@
-"""Readers and writers of the files that users bring."""
+"""Text, numbers and units as users write them, and output that never replaces by accident."""

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 from ecimg.files.text import read_text
 from ecimg.files.units import squashed
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e", "E": "e", "’": "'"})

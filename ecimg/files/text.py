@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from ecimg.errors import InputError
-from ecimg.limits import MOST_GZIP_RATIO, MOST_TEXT_CHARACTERS
+from ecimg.contracts.errors import InputError
+from ecimg.contracts.limits import MOST_GZIP_RATIO, MOST_TEXT_CHARACTERS
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ecimg.arrays import Indices, Mask, Reals
-from ecimg.fusion import CLIP, SOUND, Measurement, Patch
-from ecimg.imaging.sight import Sight, channels
+from ecimg.contracts.arrays import Indices, Mask, Reals
+from ecimg.contracts.fusion import CLIP, SOUND, Measurement, Patch
+from ecimg.contracts.problem import Problem, Recovery
+from ecimg.contracts.surface import Region
+from ecimg.imaging.footprint import Footprint, channels
 from ecimg.imaging.survey import Survey
-from ecimg.problem import Problem, Recovery
-from ecimg.surface import Region
 
 # The share of a void's signal that the linear model cannot fit without ghosts. One value serves
 # every probe: the reference scans image about equally well from 0.07 to 0.11.
@@ -28,11 +28,13 @@ ON_NODE = 0.02
 class LinearImager:
     """The `Imager` that fusion strategies are given."""
 
-    def __init__(self, sight: Sight, survey: Survey, solve: Callable[[Problem], Recovery]) -> None:
-        self.surface = sight.surface
+    def __init__(
+        self, footprint: Footprint, survey: Survey, solve: Callable[[Problem], Recovery]
+    ) -> None:
+        self.surface = footprint.surface
         self.seeing = survey.seeing
-        self._sight, self._solve = sight, solve
-        self._sound = _frozen(np.where(sight.voting, SOUND, np.nan).astype(np.float32))
+        self._footprint, self._solve = footprint, solve
+        self._sound = _frozen(np.where(footprint.voting, SOUND, np.nan).astype(np.float32))
         self._cache: OrderedDict[bytes, Reals] = OrderedDict()
 
     def alone(self, measurement: Measurement) -> Patch:
@@ -42,8 +44,8 @@ class LinearImager:
         key = measurement.readings.tobytes() + measurement.noise.tobytes()
         if (logit := self._cache.pop(key, None)) is None:
             logit = self._sound.copy()
-            logit[self._sight.imaged] = self._recover(self._sight.columns, [measurement])
-            logit[~self._sight.voting] = np.nan
+            logit[self._footprint.imaged] = self._recover(self._footprint.columns, [measurement])
+            logit[~self._footprint.voting] = np.nan
         self._cache[key] = _frozen(logit)
         if len(self._cache) > max(MOST_CACHED_VOXELS // logit.size, 1):
             self._cache.popitem(last=False)
@@ -53,7 +55,7 @@ class LinearImager:
         """Recover some voxels of a region from several measurements, as one problem."""
         depth, v, u = np.nonzero(voxels)
         v, u = v + region.v.start, u + region.u.start
-        table, window = self._sight.phi, self._sight.window
+        table, window = self._footprint.phi, self._footprint.window
         shape = len(table), len(measurements), table.shape[1], depth.size
         phi: Reals = np.zeros(shape, np.float32)
         rows, columns = window.shape

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from ecimg.fusion import Measurement, Stretch
+from ecimg.contracts.fusion import Measurement, Stretch
+from ecimg.contracts.surface import Region, widened
 from ecimg.imaging.survey import Survey
-from ecimg.surface import Region, widened
 
 # A longer run of damage is cut into stretches of this many views, which bounds the work on each.
 MOST_VIEWS = 5

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecimg.arrays import Phasors, Reals
-from ecimg.frames import Frame
-from ecimg.fusion import Measurement
-from ecimg.imaging.sight import Sight
-from ecimg.surface import Region
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.frames import Frame
+from ecimg.contracts.fusion import Measurement
+from ecimg.contracts.surface import Region
+from ecimg.imaging.footprint import Footprint
 
 Node = tuple[int, int]
 
@@ -41,8 +41,8 @@ class Survey:
     once it outgrows a small cache.
     """
 
-    def __init__(self, sight: Sight) -> None:
-        self.surface, self._sight = sight.surface, sight
+    def __init__(self, footprint: Footprint) -> None:
+        self.surface, self._footprint = footprint.surface, footprint
         self._visit: _Visit | None = None
         self._table = sqlite3.connect("")
         self._table.execute(
@@ -78,7 +78,7 @@ class Survey:
 
     def seeing(self, region: Region) -> list[Measurement]:
         """Every measurement whose own region overlaps this one, in order of place."""
-        window = self._sight.window
+        window = self._footprint.window
         bounds = (
             *(region.u.start - window.u.stop, region.u.stop - window.u.start),
             *(region.v.start - window.v.stop, region.v.stop - window.v.start),
@@ -104,9 +104,9 @@ class Survey:
     def _measurement(self, visit: _Visit, quiet: bool | None = None) -> Measurement:
         mean = visit.readings * (1 / np.where(visit.counts > 0, visit.counts, np.nan))
         u, v = (visit.positions / visit.frames).tolist()
-        quiet = self._sight.is_quiet(mean, visit.noise) if quiet is None else quiet
+        quiet = self._footprint.is_quiet(mean, visit.noise) if quiet is None else quiet
         return Measurement(
-            (u, v), mean, visit.noise, self._sight.window.shifted(*visit.node), quiet
+            (u, v), mean, visit.noise, self._footprint.window.shifted(*visit.node), quiet
         )
 
 

@@ -8,19 +8,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ecimg import session
-from ecimg.errors import InputError, PluginError
+from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.contracts.errors import InputError, PluginError
+from ecimg.formats.maps.writer import MapWriter
+from ecimg.inspection import Inspection
 from ecimg.live.feed import Feed
 from ecimg.live.interrupts import gently
 from ecimg.live.null_step import take_null, with_null_step
 from ecimg.live.orders import Job, Record, Stop
 from ecimg.live.probe import Traits, driver_of, longest_step
 from ecimg.live.status import Status, say
-from ecimg.loop import Options
-from ecimg.profile import Profile
-from ecimg.signals.conditioner import SignalOptions
-from ecimg.store.inspection import Inspection
-from ecimg.store.writer import MapWriter
+from ecimg.pipeline import session
+from ecimg.pipeline.loop import Options
+from ecimg.profiles.profile import Profile
 
 log = logging.getLogger("ecimg")
 

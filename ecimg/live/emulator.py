@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from ecimg.errors import InputError
-from ecimg.frames import Frame
+from ecimg.contracts.errors import InputError
+from ecimg.contracts.frames import Frame
 from ecimg.live.cables import Cable
 from ecimg.live.probe import driver_of
-from ecimg.profile import Profile
+from ecimg.profiles.profile import Profile
 
 # What a board and a serial driver buffer between them. A pseudo-terminal adds 20 kB at most.
 BUFFER_BYTES = 1 << 16

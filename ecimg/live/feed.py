@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Self
 
-from ecimg.errors import PluginError
-from ecimg.frames import Frame
+from ecimg.contracts.errors import PluginError
+from ecimg.contracts.frames import Frame
+from ecimg.formats.recordings.reader import Recording
 from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Traits
-from ecimg.store.recording import Recording
 
 log = logging.getLogger("ecimg")
 

@@ -7,12 +7,12 @@ in just the same way. The probe runs throughout, which keeps its coils at one te
 import sys
 from dataclasses import replace
 
-from ecimg.errors import InputError
+from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.contracts.errors import InputError
 from ecimg.live.feed import Feed
 from ecimg.live.orders import TakeNull
 from ecimg.live.probe import Traits
 from ecimg.live.status import say
-from ecimg.signals.conditioner import SignalOptions
 
 # Easy to hold still for. With 32 frames or more, the null adds under 2% to the noise.
 NULL_S = 0.5

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ecimg.errors import InputError, PluginError
-from ecimg.frames import Frame
-from ecimg.profile import Profile
-from ecimg.registry import Registry, blame
-from ecimg.store.recording import Tally
+from ecimg.contracts.errors import InputError, PluginError
+from ecimg.contracts.frames import Frame
+from ecimg.formats.recordings.reader import Tally
+from ecimg.profiles.profile import Profile
+from ecimg.registry.plugins import Registry, blame
 
 log = logging.getLogger("ecimg")
 

@@ -21,13 +21,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ecimg.errors import InputError, PluginError
-from ecimg.frames import Frame
+from ecimg.contracts.errors import InputError, PluginError
+from ecimg.contracts.frames import Frame
+from ecimg.formats.recordings.reader import Recording, Tally
+from ecimg.formats.recordings.writer import RecordingWriter, begin, claim
 from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Probe
-from ecimg.profile import parse_profile
-from ecimg.store.recording import Recording, Tally
-from ecimg.store.recording_writer import RecordingWriter, begin, claim
+from ecimg.profiles.profile import parse_profile
 
 log = logging.getLogger("ecimg")
 

@@ -8,11 +8,11 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
-from ecimg.frames import Frame
-from ecimg.indication import Indication
+from ecimg.contracts.frames import Frame
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.surface import Surface
+from ecimg.formats.maps.writer import MapWriter
 from ecimg.live.feed import Feed
-from ecimg.store.writer import MapWriter
-from ecimg.surface import Surface
 
 log = logging.getLogger("ecimg")
 

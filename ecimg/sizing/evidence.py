@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.arrays import Indices, Phasors, Reals
-from ecimg.errors import PluginError
-from ecimg.forward import Fidelity, ForwardModel, Void
-from ecimg.fusion import Measurement
-from ecimg.registry import blame
+from ecimg.contracts.arrays import Indices, Phasors, Reals
+from ecimg.contracts.errors import PluginError
+from ecimg.contracts.forward import Fidelity, ForwardModel, Void
+from ecimg.contracts.fusion import Measurement
+from ecimg.registry.plugins import blame
 
 # What a reading may differ by from the model, as shares of the modelled signal: through its
 # sensor's gain and phase, through errors of its own, and through the probe's other readings.

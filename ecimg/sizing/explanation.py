@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecimg.arrays import Indices, Phasors, Reals
-from ecimg.forward import Void
+from ecimg.contracts.arrays import Indices, Phasors, Reals
+from ecimg.contracts.forward import Void
 from ecimg.sizing.evidence import Evidence
 from ecimg.sizing.fit import Fit, fit, promise
 from ecimg.sizing.shapes import END, FREE, START, named

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecimg.arrays import Indices, Mask, Phasors, Reals
-from ecimg.forward import Void
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
+from ecimg.contracts.forward import Void
 from ecimg.sizing.evidence import Evidence
 from ecimg.sizing.shapes import END, FREE, Shapes
 

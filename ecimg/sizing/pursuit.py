@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.finding.outline import distance
-from ecimg.forward import Void
+from ecimg.contracts.forward import Void
+from ecimg.findings.outline import distance
 from ecimg.sizing import starts
 from ecimg.sizing.evidence import UNFINISHED
 from ecimg.sizing.explanation import MISSHAPEN, WORTH_REPORTING, Explanation, Suspect

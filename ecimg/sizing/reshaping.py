@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.forward import Void
+from ecimg.contracts.forward import Void
 from ecimg.sizing import starts
 from ecimg.sizing.explanation import WORTH_REPORTING, Explanation, Suspect
 from ecimg.sizing.fit import fit

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecimg.arrays import Phasors, Reals
-from ecimg.finding.outline import outside
-from ecimg.forward import Void
-from ecimg.imaging.sight import Sight, channels
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.forward import Void
+from ecimg.findings.outline import outside
+from ecimg.imaging.footprint import Footprint, channels
 from ecimg.sizing.evidence import Evidence
 
 # What lies within this many walls of a void's outline may be that void's doing.
@@ -32,14 +32,14 @@ class Peak:
 class Search:
     """A matched filter. Its templates are blocks of 3 × 3 voxels, over three spans of depth."""
 
-    def __init__(self, sight: Sight) -> None:
-        self._surface = sight.surface
-        layers = sight.surface.layers
+    def __init__(self, footprint: Footprint) -> None:
+        self._surface = footprint.surface
+        layers = footprint.surface.layers
         spans = np.zeros((3, layers), np.float32)
         spans[0, : max(layers // 4, 1)] = spans[1] = spans[2, layers // 2 :] = 1
-        templates = spans @ sight.phi.reshape(-1, layers, np.prod(sight.window.shape))
-        templates = templates.reshape(-1, 3, *sight.window.shape)
-        wraps = sight.surface.v.period is not None
+        templates = spans @ footprint.phi.reshape(-1, layers, np.prod(footprint.window.shape))
+        templates = templates.reshape(-1, 3, *footprint.window.shape)
+        wraps = footprint.surface.v.period is not None
         templates = _blurred(_blurred(templates, wraps).swapaxes(2, 3), False).swapaxes(2, 3)
         # Squares of values in tesla would underflow in single precision.
         self._templates = templates.reshape(len(templates), -1) / np.abs(templates).max()

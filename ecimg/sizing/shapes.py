@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.arrays import Mask, Phasors, Reals
-from ecimg.forward import Void
+from ecimg.contracts.arrays import Mask, Phasors, Reals
+from ecimg.contracts.forward import Void
 from ecimg.sizing.evidence import Evidence
 
 U, V, START, END, LENGTH, WIDTH, DIRECTION = range(7)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecimg.arrays import Indices, Phasors
-from ecimg.finding.outline import polygon
-from ecimg.forward import Void
+from ecimg.contracts.arrays import Indices, Phasors
+from ecimg.contracts.forward import Void
+from ecimg.contracts.surface import Surface
+from ecimg.findings.outline import polygon
 from ecimg.sizing.evidence import Evidence
-from ecimg.surface import Surface
 
 # Spans of depth, as shares of the wall.
 SPANS = [(0, 0.2), (0, 0.5), (0, 1), (0.25, 0.75), (0.3, 1), (0.65, 1)]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ecimg.arrays import Reals
-from ecimg.finding.describe import indication, mm
-from ecimg.finding.outline import distance, polygon
-from ecimg.forward import Void
-from ecimg.indication import Indication
+from ecimg.contracts.arrays import Reals
+from ecimg.contracts.forward import Void
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.surface import Surface
+from ecimg.findings.describe import indication, mm
+from ecimg.findings.outline import distance, polygon
 from ecimg.sizing.evidence import UNFINISHED
 from ecimg.sizing.explanation import MISSHAPEN, Explanation
 from ecimg.sizing.shapes import Shapes, is_laminar
-from ecimg.surface import Surface
 
 # Intervals span this many standard deviations of the fit, and then this share of the wall for
 # what no fit can see. With 0.1 mm of wrong lift-off and 5% of wrong conductivity, nineteen depths

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ecimg.algorithms import KIND, _checked, _typed_options
-from ecimg.arrays import Reals
-from ecimg.problem import Problem
+from ecimg.contracts.arrays import Reals
+from ecimg.contracts.problem import Problem
+from ecimg.registry.algorithms import KIND, _checked, _typed_options
 from ecimg.testing._subject import Plugin, Subject
 
 # Problems so easy that correlating the readings with each column solves them.

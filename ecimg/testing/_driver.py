@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ecimg.frames import Frame
-from ecimg.profile import Profile, load_profile
+from ecimg.contracts.frames import Frame
+from ecimg.profiles.profile import Profile, load_profile
 from ecimg.testing._subject import Plugin, Subject
 
 # A live probe may never end, so only this many frames are read.

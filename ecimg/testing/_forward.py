@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ecimg.arrays import Phasors
-from ecimg.forward import Fidelity, ForwardModel, Void
-from ecimg.surface import Region, Surface
+from ecimg.contracts.arrays import Phasors
+from ecimg.contracts.forward import Fidelity, ForwardModel, Void
+from ecimg.contracts.surface import Region, Surface
 from ecimg.testing._subject import Plugin, Subject
 
 # The trial void's side, in voxels.

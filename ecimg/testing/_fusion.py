@@ -7,17 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from ecimg.algorithms import bind
-from ecimg.arrays import Phasors, Reals
-from ecimg.forward import Fidelity, Void
-from ecimg.frames import Frame
-from ecimg.fusion import SOUND, Imager, Patch
-from ecimg.imaging.checked_fusion import KIND, CheckedFusion
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.forward import Fidelity, Void
+from ecimg.contracts.frames import Frame
+from ecimg.contracts.fusion import SOUND, Imager, Patch
+from ecimg.contracts.surface import Axis, Region, Surface
+from ecimg.imaging.footprint import Footprint
 from ecimg.imaging.imager import LinearImager
-from ecimg.imaging.sight import Sight
 from ecimg.imaging.stretches import Stretches
 from ecimg.imaging.survey import Survey
-from ecimg.surface import Axis, Region, Surface
+from ecimg.registry.algorithms import bind
+from ecimg.registry.fusion import KIND, CheckedFusion
 from ecimg.testing._subject import Plugin, Subject
 
 # In voxels: the probe's view, the whole map, and the probe's places along u.
@@ -115,9 +115,9 @@ def _map(subject: Subject, probe: _Probe, frames: Iterable[Frame]) -> Reals:
                 new = np.asarray(patch.logit)[:, *shared.within(patch.region)]
                 np.copyto(logit[:, *shared.within(PART)], new, where=~np.isnan(new))
 
-    sight = Sight(probe, FREQUENCIES)
-    with closing(Survey(sight)) as survey:
-        fusion = _Unregistered(subject, LinearImager(sight, survey, bind("convex", {})))
+    footprint = Footprint(probe, FREQUENCIES)
+    with closing(Survey(footprint)) as survey:
+        fusion = _Unregistered(subject, LinearImager(footprint, survey, bind("convex", {})))
         stretches = Stretches(survey)
         for frame in frames:
             for measurement in survey.add(frame, np.full(FREQUENCIES, NOISE)):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ecimg.registry import Registry
+from ecimg.registry.plugins import Registry
 
 Plugin = str | Callable[..., Any]
 

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ecimg.indication import Indication
-from ecimg.present import raster, wording
-from ecimg.present.section import cut, half_length_mm
-from ecimg.store.chunks import METADATA
-from ecimg.store.inspection import open_map
-from ecimg.store.reader import StoredMap
-from ecimg.surface import Region
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.surface import Region
+from ecimg.formats.maps.chunks import METADATA
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.inspection import open_map
+from ecimg.report import raster, wording
+from ecimg.report.section import cut, half_length_mm
 
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
 Blocks = Annotated[int, Field(ge=1, le=2048)]

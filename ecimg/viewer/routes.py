@@ -14,7 +14,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 from ecimg.viewer import answers, traces
 
 Query = TypeVar("Query", bound=BaseModel)

@@ -13,7 +13,7 @@ from threading import Thread
 
 import uvicorn
 
-from ecimg.errors import InputError
+from ecimg.contracts.errors import InputError
 from ecimg.viewer.routes import application
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ecimg.arrays import Indices, Mask, Phasors, Reals
-from ecimg.present.wording import reading_unit
-from ecimg.store.reader import StoredMap
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.report.wording import reading_unit
 from ecimg.viewer.answers import Place
 
 # A long trace is cut into this many runs, about one for each two pixels of the chart.

@@ -3,8 +3,8 @@ import pytest
 
 import ecimg
 from ecimg.cli.signal_options import signal_options
-from ecimg.files.scan import write_scan
-from ecimg.signals.conditioner import SignalOptions
+from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.formats.scans.scan import write_scan
 
 
 @pytest.fixture(scope="module")

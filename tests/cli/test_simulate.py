@@ -5,7 +5,7 @@ import pytest
 
 import ecimg
 from ecimg.cli.simulate import simulate
-from ecimg.files.scan import profile_for
+from ecimg.formats.scans.scan import profile_for
 
 
 @pytest.fixture

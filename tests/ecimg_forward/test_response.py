@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ecimg
-from ecimg.profile import parse_profile
+from ecimg.profiles.profile import parse_profile
 from tools.accuracy import forward_errors, team15_errors
 
 ORIGIN = np.zeros((1, 2))

@@ -4,8 +4,8 @@ import re
 import pytest
 
 import ecimg
+from ecimg.contracts.limits import MOST_TEXT_CHARACTERS
 from ecimg.files.text import read_text
-from ecimg.limits import MOST_TEXT_CHARACTERS
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import ecimg
+from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.formats.recordings.reader import Tally
 from ecimg.live import probe as module
 from ecimg.live.acquisition import advise_on_setup
 from ecimg.live.probe import Probe, Traits
-from ecimg.signals.conditioner import SignalOptions
-from ecimg.store.recording import Tally
 
 
 @pytest.fixture(scope="module")

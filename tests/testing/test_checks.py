@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ecimg
-from ecimg.profile import built_in_profiles
-from ecimg.registry import Registry
+from ecimg.profiles.profile import built_in_profiles
+from ecimg.registry.plugins import Registry
 from ecimg.testing import check_algorithm, check_driver, check_forward_model, check_fusion
 from ecimg_fusion.logit_sum import LogitSum
 from ecimg_recovery import NAMES

@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import ecimg
-from ecimg.files.scan import write_scan
-from ecimg.present.html import write_report
-from ecimg.present.raster import STOPS
+from ecimg.formats.scans.scan import write_scan
+from ecimg.report.html import write_report
+from ecimg.report.raster import STOPS
 from ecimg.viewer import serving
 from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running, wait_for
 from tools.map_rig import drawn_pipe, drill, hole, pipe_writer, pull

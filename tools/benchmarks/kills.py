@@ -22,9 +22,9 @@ from pathlib import Path
 import psutil
 
 import ecimg
-from ecimg.loop import Options
-from ecimg.session import replay_file
-from ecimg.store.recording import Recording
+from ecimg.formats.recordings.reader import Recording
+from ecimg.pipeline.loop import Options
+from ecimg.pipeline.session import replay_file
 from tools.live_rig import PATIENCE_S, Pull, running, same_map, wait_for
 
 KILLS_PER_SCAN = 5

@@ -14,8 +14,8 @@ from pathlib import Path
 import psutil
 
 import ecimg
-from ecimg.store.recording import Recording
-from ecimg.store.recording_writer import RecordingWriter, begin
+from ecimg.formats.recordings.reader import Recording
+from ecimg.formats.recordings.writer import RecordingWriter, begin
 from tools.live_rig import emulating, endless_pipe, running, wait_for, with_plugin
 
 RATE = 2000

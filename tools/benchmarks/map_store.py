@@ -7,7 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from ecimg import open_map
-from ecimg.present.picture import save_layers
+from ecimg.report.picture import save_layers
 from ecimg.viewer.answers import ScanQuery, scan
 from tools.map_rig import drawn_pipe, hole, peak_megabytes
 

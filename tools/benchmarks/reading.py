@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ecimg
-from ecimg.files.scan import write_scan
-from ecimg.signals.conditioner import Conditioner, SignalOptions
+from ecimg.conditioning.conditioner import Conditioner, SignalOptions
+from ecimg.formats.scans.scan import write_scan
 from tools.map_rig import peak_megabytes
 
 STEP = 0.004

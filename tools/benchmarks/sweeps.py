@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ecimg
-from ecimg.algorithms import bind
+from ecimg.registry.algorithms import bind
 
 # The plate probe's channels and sensors. Its image has 14,400 voxels.
 CHANNELS, READINGS = 8, 64

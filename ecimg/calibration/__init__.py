@@ -1,0 +1,1 @@
+"""Calibrates a probe on parts that are known."""

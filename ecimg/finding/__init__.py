@@ -1,1 +1,0 @@
-"""From the image and the fitted voids to indications."""

@@ -1,0 +1,1 @@
+"""Indications across a scan, the wall that is left, and acceptance."""

@@ -1,0 +1,1 @@
+"""Scans, defect lists, calibrations, recordings and maps."""

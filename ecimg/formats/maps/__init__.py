@@ -1,0 +1,1 @@
+"""Maps: the Zarr folders that hold a run's results."""

@@ -1,0 +1,289 @@
+"""Writes a map so that it can be opened at every moment, and after a kill at any moment.
+
+Chunks are written first, and then one replacement of the root's metadata makes them part of the
+map. Values are absolute, so a chunk that is newer than the metadata does no harm.
+"""
+
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from threading import Event, Lock, Thread
+from typing import Any, Self
+
+import numpy as np
+
+import ecimg
+from ecimg.contracts.arrays import Mask, Reals
+from ecimg.contracts.errors import InputError
+from ecimg.contracts.frames import Frame
+from ecimg.contracts.fusion import Patch
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.surface import Region
+from ecimg.formats.maps.chunks import Array, Keys, write_metadata
+from ecimg.formats.maps.claim import Claim
+from ecimg.formats.maps.frame_table import FrameTable
+from ecimg.formats.maps.layout import FORMAT, FRAMES, INDICATIONS, Layout, group, root, vector
+from ecimg.formats.maps.tiles import Tiles
+from ecimg.profiles.profile import Profile
+
+# Often enough for a viewer to look live. A fast scan makes publishing costly, and it then waits up
+# to four times as long, so as to keep to this share of a core.
+PUBLISH_EVERY_S, PUBLISHING_SHARE = 0.25, 0.02
+# The list of indications is written whole, so a long one waits longer: 100 lag by 0.1 s.
+WAIT_PER_INDICATION_S = 1e-3
+
+
+class MapWriter:
+    """A context manager. A clean exit finishes the map; an exception leaves it marked not ended.
+
+    A map that is being replaced stays as it is until the first frame arrives. With `resume`, the
+    caller feeds all frames again from the start.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        profile: Profile,
+        options: dict[str, Any],
+        *,
+        overwrite: bool = False,
+        resume: bool = False,
+    ) -> None:
+        self.path = Path(path)
+        self._profile = profile
+        self._record = _first_record(profile, options)
+        self._permission = {"overwrite": overwrite, "resume": resume}
+        self._indications: list[Indication] = []
+        self._indications_written = self._indications
+        self._indications_due = 0.0
+        self._begun = False
+        self._failure: Exception | None = None
+        self._publishing = Lock()
+        self._noting = Lock()
+        self._stop = Event()
+        with self._explained():
+            self._claim = Claim(self.path, self._create)
+        try:
+            self._claim.check(self._record, **self._permission)
+        except InputError:
+            self._claim.release(used=False)
+            raise
+        self._point_at(self.path)
+        self._thread = Thread(target=self._keep_publishing, name="ecimg map", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        try:
+            if error is None:
+                self._finish()
+            elif self._begun:
+                self._mark_stopped(error)
+        except BaseException as failure:
+            if self._begun:
+                self._mark_stopped(failure)
+            raise
+        finally:
+            self._claim.release(used=self._begun)
+
+    def add_frame(self, frame: Frame) -> None:
+        """Keep a frame's nulled readings, and count it and those lost before it."""
+        self._ready()
+        self._frames.append(frame)
+
+    def cover(self, region: Region, seen: Mask) -> None:
+        """Mark `seen[v, u]` as inspected. Where no logit was written, it then reads as sound."""
+        self._ready()
+        self._tiles.cover(region, seen)
+
+    def write_logit(self, patch: Patch) -> None:
+        """Replace the logits of a region, but for those given as NaN."""
+        self._ready()
+        self._tiles.write("logit", patch.region, patch.logit)
+
+    def logit(self, region: Region) -> Reals:
+        """[depth, v, u]: a copy of the logits, with 0 where there are none."""
+        self._ready()
+        return self._tiles.read("logit", region)
+
+    def write_void(self, region: Region, share: Reals) -> None:
+        """Replace `void[depth, v, u]` in a region. What lies outside the map is left out of it."""
+        self._ready()
+        self._tiles.write("void", region, share)
+
+    def set_indications(self, indications: list[Indication]) -> None:
+        """Replace the list of indications."""
+        self._ready()
+        self._indications = list(indications)
+
+    def note(self, **values: Any) -> None:
+        """Merge JSON values into the map's notes. Any thread may call this."""
+        with self._noting:
+            self._record["notes"] = self._record["notes"] | values
+
+    def _ready(self) -> None:
+        """Begin the map if need be, pass on the thread's failure, and keep memory bounded."""
+        if self._failure:
+            with self._explained():
+                raise self._failure
+        if not self._begun:
+            # Only now may the notes say which scan this is.
+            self._claim.check(self._record, **self._permission)
+            with self._publishing, self._explained():
+                if not self._claim.fresh:
+                    self._replace_old_map()
+                self._begun = True
+        elif self._tiles.crowded or self._frames.crowded:
+            with self._explained():
+                self._publish()
+
+    def _point_at(self, folder: Path) -> None:
+        model, frequencies = self._profile.model, np.array(self._profile.frequencies_hz)
+        edges = model.surface.depth_edges * 1e3
+        sensor = replace(vector(folder / FRAMES / "sensor", model.sensors, "1"), dtype="int32")
+        self._constants = [
+            (vector(folder / "depth", len(edges) - 1, "mm"), (edges[1:] + edges[:-1]) / 2),
+            (vector(folder / FRAMES / "frequency", len(frequencies), "Hz"), frequencies),
+            (sensor, np.arange(model.sensors)),
+        ]
+        sized = bool(self._record["options"].get("sizing"))
+        self._tiles = Tiles(Layout(folder, model.surface, sized))
+        shape = len(frequencies), model.sensors
+        self._frames = FrameTable(folder / FRAMES, model.surface, shape, model.unit)
+        self._described: list[Array] = []
+
+    def _create(self, folder: Path) -> None:
+        self._point_at(folder)
+        write_metadata(folder / FRAMES, group({}))
+        for array, values in self._constants:
+            array.write((0,), np.round(values, 9))
+        self._write_indications()
+        self._write_root()
+
+    def _replace_old_map(self) -> None:
+        # Arrays of no size need no chunks, so the map still opens while the old ones go.
+        empty = [replace(array, shape=(0,) * len(array.shape)) for array in self._arrays]
+        write_metadata(self.path, root(self.path, self._record, empty))
+        self._claim.clear()
+        self._create(self.path)
+
+    @property
+    def _arrays(self) -> list[Array]:
+        constants = [array for array, _ in self._constants]
+        return self._tiles.layout.arrays + self._frames.arrays + constants
+
+    def _keep_publishing(self) -> None:
+        with suppress(Exception):  # `_publish` keeps it for the caller's thread.
+            wait = PUBLISH_EVERY_S
+            while not self._stop.wait(wait):
+                start = time.thread_time()
+                if self._begun or self._claim.fresh:
+                    self._publish()
+                wait = (time.thread_time() - start) / PUBLISHING_SHARE
+                wait = min(max(wait, PUBLISH_EVERY_S), 4 * PUBLISH_EVERY_S)
+
+    def _publish(self) -> None:
+        with self._publishing:
+            if self._failure:
+                raise self._failure
+            try:
+                self._tiles.flush()
+                self._frames.flush()
+                due = self._stop.is_set() or time.monotonic() >= self._indications_due
+                if due and self._indications != self._indications_written:
+                    self._write_indications()
+                self._write_root()
+            except Exception as error:
+                self._failure = error
+                raise
+
+    def _write_indications(self) -> None:
+        indications = self._indications
+        ordered = sorted(indications, key=lambda indication: tuple(indication.place.values()))
+        records = [indication.as_dict() for indication in ordered]
+        content = {"run": self._record["run"], "indications": records}
+        write_metadata(self._tiles.layout.path / INDICATIONS, group(content))
+        self._indications_written = indications
+        self._indications_due = time.monotonic() + WAIT_PER_INDICATION_S * len(records)
+
+    def _write_root(self, **changes: Any) -> None:
+        layout, extent, arrays = self._tiles.layout, self._tiles.extent, self._arrays
+        state = {
+            "updated": _now(),
+            "frames": self._frames.count,
+            "lost_frames": self._frames.lost,
+            "origin": [layout.region.u.start, layout.region.v.start],
+            "extent": [[span.start, span.stop] for span in (extent.u, extent.v)],
+        }
+        for array in arrays:
+            if array not in self._described:
+                write_metadata(array.folder, array.metadata())
+        self._described = arrays
+        write_metadata(layout.path, root(layout.path, self._record | state | changes, arrays))
+
+    def _finish(self) -> None:
+        if not (self._begun or self._claim.fresh):
+            raise InputError(f"The scan gave no frames, so {self.path} is left as it was.")
+        self._ready()
+        with self._explained():
+            self._publish()
+            self._tiles.trim()
+            self._write_root(ended=True)
+            self._tiles.layout.discard(Keys.FLAT)
+            self._tiles.layout.discard(Keys.BARE)
+
+    def _mark_stopped(self, error: BaseException) -> None:
+        # If the disk takes nothing more, the map still says that it did not end.
+        with suppress(Exception):
+            self._publish()
+        interrupted = isinstance(error, KeyboardInterrupt | SystemExit)
+        with suppress(Exception):
+            self._write_root(stopped="interrupted" if interrupted else str(error) or repr(error))
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"Cannot write {self.path}: {error.strerror or error}.") from error
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "software": f"ecimg {ecimg.__version__}",
+        "run": secrets.token_hex(8),
+        "started": _now(),
+        "updated": _now(),
+        "ended": False,
+        "stopped": None,
+        "profile": {
+            "name": profile.name,
+            "description": profile.description,
+            "frequencies_hz": profile.frequencies_hz,
+            "sensors": profile.model.sensors,
+            "unit": profile.model.unit,
+            "text": profile.text,
+        },
+        "surface": asdict(profile.model.surface),
+        "blind_spots": list(profile.model.blind_spots),
+        "options": options,
+        "frames": 0,
+        "lost_frames": 0,
+        "origin": [0, 0],
+        "extent": [[0, 0], [0, 0]],
+        "notes": {},
+    }

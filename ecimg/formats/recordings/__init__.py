@@ -1,0 +1,1 @@
+"""Recordings: the frames of a live run, as the probe sent them."""

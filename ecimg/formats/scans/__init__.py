@@ -1,0 +1,1 @@
+"""Scans as CSV files and as arrays."""

@@ -1,0 +1,1 @@
+"""The event loop, and one run of it."""

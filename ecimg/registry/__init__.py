@@ -1,0 +1,1 @@
+"""Finds plugins, and checks what they give."""

@@ -1,1 +1,0 @@
-"""The files that ecimg keeps: maps and recordings."""
