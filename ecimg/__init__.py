@@ -10,12 +10,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ecimg.contracts.doubts import Doubt, warn
     from ecimg.contracts.errors import InputError, PluginError
     from ecimg.contracts.forward import Fidelity, ForwardModel, Void
     from ecimg.contracts.frames import Driver, Frame
     from ecimg.contracts.fusion import Fusion, Imager, Measurement, Patch, Stretch
     from ecimg.contracts.hooks import hookimpl
-    from ecimg.contracts.indication import Indication
+    from ecimg.contracts.indication import Indication, Structure
+    from ecimg.contracts.pose import PosedModel, PoseTerm
     from ecimg.contracts.problem import Problem, Recovery
     from ecimg.contracts.surface import Axis, Region, Surface
     from ecimg.formats.defects import read_defects
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Axis",
+    "Doubt",
     "Driver",
     "Fidelity",
     "ForwardModel",
@@ -41,11 +44,14 @@ __all__ = [
     "Measurement",
     "Patch",
     "PluginError",
+    "PoseTerm",
+    "PosedModel",
     "Problem",
     "Profile",
     "Recovery",
     "Region",
     "Stretch",
+    "Structure",
     "Surface",
     "Void",
     "hookimpl",
@@ -55,6 +61,7 @@ __all__ = [
     "read_scan",
     "recover",
     "replay",
+    "warn",
 ]
 
 # Imported on first use, so that `ecimg --help` does not wait for numpy.
@@ -67,7 +74,9 @@ _HOMES = {
     "contracts.frames": ["Driver", "Frame"],
     "contracts.fusion": ["Fusion", "Imager", "Measurement", "Patch", "Stretch"],
     "contracts.hooks": ["hookimpl"],
-    "contracts.indication": ["Indication"],
+    "contracts.indication": ["Indication", "Structure"],
+    "contracts.doubts": ["Doubt", "warn"],
+    "contracts.pose": ["PosedModel", "PoseTerm"],
     "contracts.problem": ["Problem", "Recovery"],
     "profiles.profile": ["Profile", "load_profile"],
     "pipeline.session": ["replay"],

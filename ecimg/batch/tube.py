@@ -18,7 +18,7 @@ from ecimg.contracts.errors import InputError, PluginError
 from ecimg.formats.maps.layout import read_root
 from ecimg.formats.scans.scan import profile_for
 from ecimg.inspection import Inspection
-from ecimg.pipeline.loop import Options
+from ecimg.pipeline.options import Options
 from ecimg.pipeline.session import recorded_signals, replay_file
 from ecimg.profiles.profile import Profile
 from ecimg.report.html import write_report
@@ -74,7 +74,7 @@ def _mapped(scan: Path, files: TubeFiles, settings: Settings) -> tuple[Inspectio
     profile = _reused(profile_for(scan, settings.profile, settings.read["encoding"]))
     signals = signal_options(profile, **settings.signals, stored=recorded_signals(scan))
     options = replace(settings.options, signals=signals)
-    recipe = [ecimg.__version__, profile.text, vars(options) | {"signals": signals.as_dict()}]
+    recipe = [ecimg.__version__, profile.text, options.as_dict()]
     recipe += [settings.read]
     if files.map.exists() and not settings.overwrite:
         if finished := _finished(scan, files, recipe):

@@ -15,7 +15,7 @@ from ecimg.contracts.errors import InputError, PluginError
 from ecimg.contracts.problem import Problem
 from ecimg.formats.defects import profile_named_in, read_defects
 from ecimg.formats.scans.scan import profile_for
-from ecimg.pipeline.loop import Options
+from ecimg.pipeline.options import Options
 from ecimg.pipeline.session import recorded_signals, replay_file
 from ecimg.registry.algorithms import bind
 from ecimg.registry.plugins import Registry

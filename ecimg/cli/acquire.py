@@ -15,6 +15,7 @@ from ecimg.cli.options import (
     Overwrite,
     ProfileOption,
     Resume,
+    SizerOption,
     Sizing,
     View,
     named_values,
@@ -45,6 +46,7 @@ def acquire(
     algorithm: AlgorithmOption = "convex",
     option: AlgorithmSettings = None,
     fusion: FusionOption = "joint",
+    sizer: SizerOption = None,
     sizing: Sizing = True,
     null_step: Annotated[
         bool, Option("--null-step", help="Begin by asking for the probe to be held on sound metal.")
@@ -64,7 +66,7 @@ def acquire(
     """
     from ecimg.live.acquisition import acquire_map
     from ecimg.live.orders import Job
-    from ecimg.pipeline.loop import Options
+    from ecimg.pipeline.options import Options, chosen_sizer
 
     # Until the scan is under way, SIGTERM must tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -80,7 +82,7 @@ def acquire(
         pull_speed=pull_speed,
         stored=stored,
     )
-    options = Options(algorithm, named_values(option), fusion, sizing, signals)
+    options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing), signals)
     job = Job(port, probe.text, probe.origin, path, overwrite, go_on)
     with ExitStack() as stack:
         viewers = []

@@ -13,6 +13,7 @@ from ecimg.cli.options import (
     AlgorithmSettings,
     FusionOption,
     ProfileOption,
+    SizerOption,
     Sizing,
     named_values,
 )
@@ -61,6 +62,7 @@ def batch(
     algorithm: AlgorithmOption = "convex",
     option: AlgorithmSettings = None,
     fusion: FusionOption = "joint",
+    sizer: SizerOption = None,
     sizing: Sizing = True,
     null: Null = None,
     calibration: CalibrationFile = None,
@@ -94,7 +96,7 @@ def batch(
     from ecimg.batch.summary import summary_text
     from ecimg.batch.tube import Settings
     from ecimg.findings.acceptance import REJECT_PERCENT, check_limit
-    from ecimg.pipeline.loop import Options
+    from ecimg.pipeline.options import Options, chosen_sizer
     from ecimg.profiles.profile import built_in_profiles, load_profile
     from ecimg.registry.algorithms import bind
     from ecimg.registry.plugins import Registry
@@ -102,7 +104,7 @@ def batch(
     # A fault that every tube would share is reported once, before any work.
     limit = REJECT_PERCENT if reject_percent is None else reject_percent
     check_limit(limit)
-    options = Options(algorithm, named_values(option), fusion, sizing)
+    options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing))
     bind(algorithm, options.algorithm_options)
     Registry().get("fusion strategy", fusion)
     signals: dict[str, Any] = {

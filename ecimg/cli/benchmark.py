@@ -137,9 +137,9 @@ def _on_scans(
 ) -> None:
     from ecimg.benchmark.scans import score_scans
     from ecimg.benchmark.tables import scan_table
-    from ecimg.pipeline.loop import Options
+    from ecimg.pipeline.options import Options, chosen_sizer
 
-    options = Options(algorithm_options=settings, fusion=fusion, sizing=sizing)
+    options = Options(algorithm_options=settings, fusion=fusion, chosen_sizer(sizer, sizing)=sizing)
     results = score_scans(scans, algorithms, profile, options, workers)
     for result in results:
         if result.failure:

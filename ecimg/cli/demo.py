@@ -22,7 +22,7 @@ def demo(
 ) -> None:
     """Map a bundled scan of four drilled holes, and write a report."""
     from ecimg.cli.replay import beside, map_and_conclude
-    from ecimg.pipeline.loop import Options
+    from ecimg.pipeline.options import Options
     from ecimg.profiles.profile import load_profile
     from ecimg.report.html import write_report
 

@@ -21,8 +21,12 @@ AlgorithmSettings = Annotated[
 FusionOption = Annotated[
     str, Option("--fusion", metavar="F", help="The fusion strategy: see `ecimg plugins`.")
 ]
+SizerOption = Annotated[
+    str | None,
+    Option("--sizer", metavar="S", help="The sizer, `fit` by default: see `ecimg plugins`."),
+]
 Sizing = Annotated[
-    bool, Option("--sizing/--no-sizing", help="Fit each indication with the full response.")
+    bool, Option("--sizing/--no-sizing", help="--no-sizing is short for --sizer outline.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output that exists.")]
 Resume = Annotated[bool, Option("--resume", help="Continue a map whose run was interrupted.")]

@@ -16,6 +16,7 @@ from ecimg.cli.options import (
     Overwrite,
     ProfileOption,
     Resume,
+    SizerOption,
     Sizing,
     View,
     named_values,
@@ -34,7 +35,8 @@ from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
     from ecimg.inspection import Inspection
-    from ecimg.pipeline.loop import Options, Watcher
+    from ecimg.pipeline.loop import Watcher
+    from ecimg.pipeline.options import Options
     from ecimg.profiles.profile import Profile
 
 
@@ -45,6 +47,7 @@ def replay(
     algorithm: AlgorithmOption = "convex",
     option: AlgorithmSettings = None,
     fusion: FusionOption = "joint",
+    sizer: SizerOption = None,
     sizing: Sizing = True,
     null: Null = None,
     calibration: CalibrationFile = None,
@@ -60,7 +63,7 @@ def replay(
     """Turn a recorded scan into a map, a table of indications and a picture."""
     from ecimg.formats.scans.scan import profile_for
     from ecimg.pipeline import session
-    from ecimg.pipeline.loop import Options
+    from ecimg.pipeline.options import Options, chosen_sizer
 
     probe = profile_for(scan, profile, encoding)
     signals = signal_options(
@@ -72,7 +75,7 @@ def replay(
         pull_speed=pull_speed,
         stored=session.recorded_signals(scan),
     )
-    options = Options(algorithm, named_values(option), fusion, sizing, signals)
+    options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing), signals)
     read = {"decimal": decimal, "encoding": encoding}
     with map_and_conclude(
         scan, out, probe, options, read, view=view, overwrite=overwrite, resume=resume

@@ -5,12 +5,22 @@ from typing import Any, Literal, Self
 
 
 @dataclass(frozen=True, kw_only=True)
+class Structure:
+    """A part of the plant that gives a signal and is no defect."""
+
+    kind: Literal["support", "end", "edge"]
+    span: dict[str, tuple[float, float]]
+    """From where to where it lies, such as `{"z_mm": (285.5, 304.5)}`."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Indication:
     """One finding. Depths run from the surface that faces the probe."""
 
-    place: dict[str, float]
-    """The centre, as (u, v): `x_mm` and `y_mm`, or `z_mm` and `angle_deg`."""
-    kind: Literal["hole", "slot", "patch", "groove", "unsized"]
+    place: dict[str, Any]
+    """The centre, as (u, v): `x_mm` and `y_mm`, or `z_mm` and `angle_deg`. The angle is None where
+    the probe cannot tell it."""
+    kind: Literal["hole", "slot", "patch", "groove", "irregular", "crack", "unsized"]
     """`unsized` means that the figures are those of the linear image's voxels."""
     length_mm: float
     width_mm: float
@@ -31,6 +41,11 @@ class Indication:
     signal_to_noise: float | None = None
     outline: tuple[tuple[float, float], ...] = ()
     """A polygon of (u, v) points in the units of `place`. Angles may pass 0 or 360."""
+    pending: bool = False
+    """True for what has been seen, and is yet to be sized."""
+    volume_mm3: float | None = None
+    support_distance_mm: float | None = None
+    """From the middle of the nearest support, positive where the indication lies after it."""
 
     def as_dict(self) -> dict[str, Any]:
         """The form that `report --json` prints, with `place` spread among the other keys."""
@@ -42,7 +57,9 @@ class Indication:
         """Undo `as_dict`, also after a trip through JSON."""
         names = {field.name for field in fields(cls)}
         known = {key: _frozen(value) for key, value in record.items() if key in names}
-        return cls(place={key: record[key] for key in record if key not in names}, **known)
+        # The place comes first. A report adds keys of its own, such as `verdict`.
+        axes = [key for key in record if key not in names and key.endswith(("_mm", "_deg"))][:2]
+        return cls(place={key: record[key] for key in axes}, **known)
 
 
 def _frozen(value: Any) -> Any:

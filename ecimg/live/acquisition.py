@@ -19,7 +19,7 @@ from ecimg.live.orders import Job, Record, Stop
 from ecimg.live.probe import Traits, driver_of, longest_step
 from ecimg.live.status import Status, say
 from ecimg.pipeline import session
-from ecimg.pipeline.loop import Options
+from ecimg.pipeline.options import Options
 from ecimg.profiles.profile import Profile
 
 log = logging.getLogger("ecimg")

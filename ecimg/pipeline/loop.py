@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any
 
-from ecimg.conditioning.conditioner import Conditioner, SignalOptions
+from ecimg.conditioning.conditioner import Conditioner
 from ecimg.contracts.frames import Driver, Frame
 from ecimg.contracts.fusion import Measurement, Stretch
 from ecimg.contracts.indication import Indication
@@ -15,21 +13,10 @@ from ecimg.imaging.footprint import Footprint
 from ecimg.imaging.imager import LinearImager
 from ecimg.imaging.stretches import Stretches
 from ecimg.imaging.survey import Survey
+from ecimg.pipeline.options import Options
 from ecimg.profiles.profile import Profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.fusion import CheckedFusion
-
-
-@dataclass(frozen=True)
-class Options:
-    """How a scan is processed. The map depends on these, the profile and the frames alone."""
-
-    algorithm: str = "convex"
-    algorithm_options: dict[str, Any] = field(default_factory=dict)
-    fusion: str = "joint"
-    sizing: bool = True
-    signals: SignalOptions = field(default_factory=SignalOptions)
-
 
 Watcher = Callable[[Frame, list[Indication]], None]
 """Called after each frame is processed, with all indications so far."""
@@ -45,7 +32,7 @@ def run(
     imager = LinearImager(footprint, survey, bind(options.algorithm, options.algorithm_options))
     fusion = CheckedFusion(options.fusion, imager)
     stretches = Stretches(survey)
-    finder = Finder(profile.model, footprint, writer, sizing=options.sizing)
+    finder = Finder(profile.model, footprint, writer, sizing=options.sizer != "outline")
 
     def image(measurements: Iterable[Measurement]) -> None:
         for measurement in measurements:

@@ -20,7 +20,8 @@ from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.formats.scans.arrays import scan_from_arrays
 from ecimg.formats.scans.scan import Scan, profile_for
 from ecimg.inspection import Inspection
-from ecimg.pipeline.loop import Options, Watcher, run
+from ecimg.pipeline.loop import Watcher, run
+from ecimg.pipeline.options import Options, chosen_sizer
 from ecimg.profiles.profile import Profile, load_profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.plugins import Registry
@@ -40,6 +41,7 @@ def replay(
     algorithm: str = "convex",
     options: Mapping[str, Any] | None = None,
     fusion: str = "joint",
+    sizer: str | None = None,
     sizing: bool = True,
     overwrite: bool = False,
 ) -> Inspection:
@@ -49,7 +51,7 @@ def replay(
     `[frame, 2]` on a plate), and complex `readings[frame, frequency, sensor]`, as the change from
     sound metal. Arrays need a `profile`. `options` go to the algorithm.
     """
-    settings = Options(algorithm, dict(options or {}), fusion, sizing)
+    settings = Options(algorithm, dict(options or {}), fusion, chosen_sizer(sizer, sizing))
     probe = profile if profile is None or isinstance(profile, Profile) else load_profile(profile)
     if isinstance(scan, tuple):
         if probe is None:
@@ -111,8 +113,7 @@ def create_map(
     bind(options.algorithm, options.algorithm_options)
     Registry().get("fusion strategy", options.fusion)
     profile.model.sensitivity()
-    settings = vars(options) | {"signals": options.signals.as_dict()}
-    return MapWriter(out, profile, settings, overwrite=overwrite, resume=resume)
+    return MapWriter(out, profile, options.as_dict(), overwrite=overwrite, resume=resume)
 
 
 def inspect(

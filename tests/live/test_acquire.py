@@ -12,7 +12,7 @@ from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.live.acquisition import acquire_map
 from ecimg.live.emulator import Outage
 from ecimg.live.orders import Job
-from ecimg.pipeline.loop import Options
+from ecimg.pipeline.options import Options
 from tools.benchmarks import kills
 from tools.live_rig import (
     PATIENCE_S,

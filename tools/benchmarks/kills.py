@@ -23,7 +23,7 @@ import psutil
 
 import ecimg
 from ecimg.formats.recordings.reader import Recording
-from ecimg.pipeline.loop import Options
+from ecimg.pipeline.options import Options, chosen_sizer
 from ecimg.pipeline.session import replay_file
 from tools.live_rig import PATIENCE_S, Pull, running, same_map, wait_for
 
@@ -82,7 +82,9 @@ def _checks(
         yield "frames", set(old) <= {_number(frame) for frame in Recording(recording).frames()}
         yield "opens", _opens(out)
         copy = shutil.copytree(out, folder / f"copy-{kill}.zarr")
-        replay_file(recording, copy, None, Options(sizing=sizing), {}, resume=True)
+        replay_file(
+            recording, copy, None, Options(sizer=chosen_sizer(None, sizing)), {}, resume=True
+        )
         replayed = ecimg.replay(recording, folder / f"replay-{kill}.zarr", sizing=sizing)
         yield "finished", same_map(copy, replayed.path)
 
