@@ -139,7 +139,7 @@ def _on_scans(
     from ecimg.benchmark.tables import scan_table
     from ecimg.pipeline.options import Options, chosen_sizer
 
-    options = Options(algorithm_options=settings, fusion=fusion, chosen_sizer(sizer, sizing)=sizing)
+    options = Options(algorithm_options=settings, fusion=fusion, sizer=chosen_sizer(None, sizing))
     results = score_scans(scans, algorithms, profile, options, workers)
     for result in results:
         if result.failure:
