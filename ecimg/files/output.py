@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ecimg.contracts.errors import InputError
+from ecimg.files import platform
 
 _WRITE_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
@@ -34,16 +35,16 @@ def new_file(path: Path, overwrite: bool = False, keep: Iterable[Path] = ()) -> 
     try:
         yield draft
         with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+            platform.sync_file(file.fileno())
         # Again, since the block may have taken minutes.
         _check_free(path, overwrite)
-        draft.replace(target)
+        platform.replace(draft, target)
     except OSError as error:
         if error.errno in _WRITE_FAULTS or error.filename == str(draft):
             raise InputError(f"{path} cannot be written: {error.strerror}.") from None
         raise
     finally:
-        draft.unlink(missing_ok=True)
+        platform.unlink(draft)
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
