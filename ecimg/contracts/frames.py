@@ -21,6 +21,11 @@ class Frame:
     """How many frames were lost just before this one."""
     saturated: tuple[int, ...] = ()
     """The sensors that the probe flagged as out of range."""
+    counter: int | None = None
+    """The board's own count of its frames, if it sends one, carried on where it wraps round.
+
+    It rises by `lost + 1` from frame to frame. If not, the board has restarted or repeats itself.
+    """
 
 
 class Driver(Protocol):

@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import zlib
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.limits import MOST_GZIP_RATIO, MOST_TEXT_CHARACTERS
 
@@ -101,7 +101,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is longer than {MOST_TEXT_CHARACTERS:,} characters, the limit.")
     if re.search("[\udc80-\udcff]", text):
         text = text.encode(errors="surrogateescape").decode(errors=_LEGACY)
-        logging.getLogger("ecimg").warning(
+        advise(
             f"{path} is not UTF-8, and is read as Windows-1252. Its numbers are safe, but if names "
             "look garbled, save it as UTF-8."
         )

@@ -1,18 +1,19 @@
 """Sets up one run of the event loop: from a scan or a driver to a finished map."""
 
-import logging
 import os
-import sys
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.conditioning.options import SignalOptions
+from ecimg.contracts.doubt_list import DoubtList
+from ecimg.contracts.doubts import Doubt, keeping
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Driver
 from ecimg.formats.maps.writer import MapWriter
@@ -25,9 +26,6 @@ from ecimg.pipeline.options import Options, chosen_sizer
 from ecimg.profiles.profile import Profile, load_profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.plugins import Registry
-
-# A map keeps this many different warnings. Standard error shows them all.
-MOST_WARNINGS = 100
 
 Begun = Callable[[int | None], Watcher]
 """Called with the number of frames, if known, once the map exists. Gives the watcher."""
@@ -56,7 +54,8 @@ def replay(
     if isinstance(scan, tuple):
         if probe is None:
             raise InputError("Arrays do not say which probe took them: give a profile.")
-        return _replay(scan_from_arrays(*scan, probe), Path(out), probe, settings, overwrite)
+        map_scan(scan_from_arrays(*scan, probe), Path(out), probe, settings, overwrite=overwrite)
+        return Inspection(out)
     settings = replace(settings, signals=recorded_signals(Path(scan)) or SignalOptions())
     return replay_file(Path(scan), Path(out), probe, settings, {}, overwrite=overwrite)
 
@@ -69,7 +68,7 @@ def recorded_signals(scan: Path) -> SignalOptions | None:
         return SignalOptions.from_dict(recording.signals)
 
 
-def replay_file(
+def map_file(
     scan: Path,
     out: Path,
     profile: str | Profile | None,
@@ -79,31 +78,37 @@ def replay_file(
     overwrite: bool = False,
     resume: bool = False,
     begun: Begun | None = None,
-) -> Inspection:
-    """Replay a CSV file or a recording. `read` holds the reader's options."""
-    probe = profile if isinstance(profile, Profile) else profile_for(scan, profile)
-    with WarningLog() as log:
+    earlier: Iterable[Doubt] = (),
+) -> None:
+    """Map a CSV file or a recording. `read` holds the reader's options."""
+    doubts = list(earlier)
+    with keeping(doubts.append):
+        probe = profile if isinstance(profile, Profile) else profile_for(scan, profile)
         driver = Registry().get("probe driver", "replay")(str(scan), probe, **read)
-    return _replay(driver, out, probe, options, overwrite, resume, begun, log.messages)
+    map_scan(
+        driver, out, probe, options, overwrite=overwrite, resume=resume, begun=begun, earlier=doubts
+    )
 
 
-def _replay(
+def map_scan(
     scan: Scan,
     out: Path,
     profile: Profile,
     options: Options,
-    overwrite: bool,
+    *,
+    overwrite: bool = False,
     resume: bool = False,
     begun: Begun | None = None,
-    warnings: list[str] | None = None,
-) -> Inspection:
-    with (
-        closing(scan),
-        create_map(out, profile, options, overwrite=overwrite, resume=resume) as writer,
-    ):
-        writer.note(source=scan.source)
-        inspect(scan, profile, options, writer, begun(scan.count) if begun else None, warnings)
-    return Inspection(out)
+    earlier: Iterable[Doubt] = (),
+) -> None:
+    """Map a scan that is open, and close it. `earlier` are the doubts raised in opening it."""
+    doubts = list(earlier)
+    with closing(scan):
+        with keeping(doubts.append):
+            writer = create_map(out, profile, options, overwrite=overwrite, resume=resume)
+        with writer:
+            writer.note(source=scan.source)
+            inspect(scan, profile, options, writer, begun(scan.count) if begun else None, doubts)
 
 
 def create_map(
@@ -122,41 +127,37 @@ def inspect(
     options: Options,
     writer: MapWriter,
     watch: Watcher | None = None,
-    warnings: list[str] | None = None,
+    earlier: Iterable[Doubt] = (),
 ) -> None:
     """Run the event loop. The caller holds `writer` in a `with` block, and closes the driver.
 
-    The map keeps the `warnings` given so far, and those that the run gives.
+    The map keeps the `earlier` doubts, and those that the run raises.
     """
+
+    def note(doubts: list[Doubt]) -> None:
+        writer.note(
+            doubts=[doubt.as_dict() for doubt in doubts],
+            warnings=list(dict.fromkeys(doubt.message for doubt in doubts)),
+        )
+
+    note([])
+    kept = DoubtList(note)
     # The matrices are small. More threads only contend, and would change the order of sums.
-    with WarningLog(writer, warnings), threadpool_limits(1):
+    with keeping(kept.add), threadpool_limits(1):
+        for doubt in earlier:
+            kept.add(doubt)
         run(driver, profile, options, writer, watch)
 
 
-class WarningLog(logging.Handler):
-    """Collects ecimg's warnings while in a `with` block, and notes them in a map."""
+def replay_file(scan: Path, out: Path, *arguments: Any, **named: Any) -> Inspection:
+    """`map_file`, for callers that do not yet open the map themselves."""
+    map_file(scan, out, *arguments, **named)
+    return Inspection(out)
 
-    def __init__(self, writer: MapWriter | None = None, earlier: list[str] | None = None) -> None:
-        super().__init__(logging.WARNING)
-        self.messages, self._writer = list(earlier or []), writer
 
-    def __enter__(self) -> "WarningLog":
-        logging.getLogger("ecimg").addHandler(self)
-        self._note()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        logging.getLogger("ecimg").removeHandler(self)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        """Keep the message, once."""
-        if record.getMessage() not in self.messages and len(self.messages) < MOST_WARNINGS:
-            self.messages.append(record.getMessage())
-            self._note()
-        # Python prints a warning by itself only where it has no handler at all.
-        if logging.getLogger("ecimg").handlers == [self] and not logging.getLogger().handlers:
-            print(f"warning: {record.getMessage()}", file=sys.stderr)
-
-    def _note(self) -> None:
-        if self._writer:
-            self._writer.note(warnings=list(self.messages))
+@contextmanager
+def WarningLog() -> Iterator[SimpleNamespace]:
+    """`keeping`, for callers that do not yet use it."""
+    early = SimpleNamespace(messages=[])
+    with keeping(early.messages.append):
+        yield early

@@ -8,6 +8,11 @@ from ecimg.contracts.limits import MOST_TEXT_CHARACTERS
 from ecimg.files.text import read_text
 
 
+@pytest.fixture(scope="module")
+def bobbin():
+    return ecimg.load_profile("bobbin-10")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_a_profile_reads_the_same_in_any_encoding(encoding, newline, save, bobbin, caplog):
