@@ -13,6 +13,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from ecimg.batch.row import Row
 from ecimg.batch.tube import Outcome, Settings, process
+from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 
 # Dask waits as long again for a scheduler that has gone before it gives up.
@@ -53,9 +54,9 @@ def _joined(scheduler: str) -> Client:
         ) from None
     threads = client.nthreads().values()
     if not threads:
-        logging.getLogger("ecimg").warning(f"{scheduler} has no workers yet. Waiting for one.")
+        advise(f"{scheduler} has no workers yet. Waiting for one.")
     elif max(threads) > 1:
-        logging.getLogger("ecimg").warning(
+        advise(
             "A worker maps one tube at a time, however many threads it has. "
             "To use every core, start it with `--nworkers CORES --nthreads 1`."
         )

@@ -1,9 +1,9 @@
 """Which scans a batch holds, and the name of each one's tube."""
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 from ecimg.files.text import read_text
 
@@ -52,7 +52,7 @@ def _in_folder(folder: Path, out: Path) -> Iterator[Path]:
     ]
     if others:
         more = f" and {len(others) - MOST_NAMED:,} more" if len(others) > MOST_NAMED else ""
-        logging.getLogger("ecimg").warning(
+        advise(
             f"Left out of the batch, in {folder}: {', '.join(others[:MOST_NAMED])}{more}. "
             "If they are scans, or folders of scans, name them on the command line."
         )

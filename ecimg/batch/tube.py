@@ -13,13 +13,13 @@ from typing import Any
 import ecimg
 from ecimg.batch.folder import STATE, SUPERSEDED, TubeFiles
 from ecimg.batch.row import Row
-from ecimg.cli.signal_options import signal_options
 from ecimg.contracts.errors import InputError, PluginError
 from ecimg.formats.maps.layout import read_root
 from ecimg.formats.scans.scan import profile_for
 from ecimg.inspection import Inspection
 from ecimg.pipeline.options import Options
-from ecimg.pipeline.session import recorded_signals, replay_file
+from ecimg.pipeline.session import map_file, recorded_signals
+from ecimg.pipeline.signals import signal_options
 from ecimg.profiles.profile import Profile
 from ecimg.report.html import write_report
 
@@ -80,7 +80,8 @@ def _mapped(scan: Path, files: TubeFiles, settings: Settings) -> tuple[Inspectio
         if finished := _finished(scan, files, recipe):
             return finished, True
         _set_aside(files)
-    inspection = replay_file(scan, files.map, profile, options, settings.read, overwrite=True)
+    map_file(scan, files.map, profile, options, settings.read, overwrite=True)
+    inspection = Inspection(files.map)
     files.receipt.write_text(_receipt(inspection, inspection.notes["source"]["sha256"], recipe))
     return inspection, False
 

@@ -25,20 +25,40 @@ SizerOption = Annotated[
     str | None,
     Option("--sizer", metavar="S", help="The sizer, `fit` by default: see `ecimg plugins`."),
 ]
+SizerSettings = Annotated[
+    list[str] | None,
+    Option("--sizer-option", metavar="NAME=VALUE", help="An option of the sizer. May be repeated."),
+]
+IdentityOption = Annotated[
+    list[str] | None,
+    Option(
+        "--id",
+        metavar="NAME=VALUE",
+        help="The scan's component, row, column, operator, date or procedure. May be repeated.",
+    ),
+]
 Sizing = Annotated[
     bool, Option("--sizing/--no-sizing", help="--no-sizing is short for --sizer outline.")
+]
+PitDiameter = Annotated[
+    float | None,
+    Option(
+        "--pit-diameter-mm",
+        metavar="MM",
+        help="Accept only where a pit this wide, as deep as the reject limit, would have shown.",
+    ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output that exists.")]
 Resume = Annotated[bool, Option("--resume", help="Continue a map whose run was interrupted.")]
 View = Annotated[bool, Option("--view", help="Follow the map in the browser.")]
 
 
-def named_values(pairs: list[str] | None) -> dict[str, str]:
+def named_values(pairs: list[str] | None, flag: str = "--option") -> dict[str, str]:
     """Split the NAME=VALUE arguments of a repeated option."""
     named = {}
     for pair in pairs or []:
         name, equals, value = pair.partition("=")
         if not equals:
-            raise InputError(f"--option takes NAME=VALUE, not {pair!r}.")
+            raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}.")
         named[name.strip().replace("-", "_")] = value.strip()
     return named
