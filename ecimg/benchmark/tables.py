@@ -46,7 +46,7 @@ def _summary(outcomes: Mapping[Job, Outcome]) -> list[str]:
 
 def scan_table(results: Sequence["Scored"]) -> str:
     """One row for each run. The errors are the worst over the defects found."""
-    sized = any(result.run.options.sizing for result in results)
+    sized = any(result.run.options.sizer != "outline" for result in results)
     head = ["scan", "algorithm", "missed", "false", "place mm", "depth mm", "IoU"]
     head += ["sized IoU", "unreliable"] if sized else []
     rows = [[*head, "CPU s"]]

@@ -1,34 +1,14 @@
 """What a forward model takes and gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.shapes import Void as Void
 from ecimg.contracts.surface import Region, Surface
 
 Fidelity = Literal["linear", "rough", "standard", "fine"]
 """First order in the void, or the full response at three levels of cost and accuracy."""
-
-
-@dataclass(frozen=True)
-class Void:
-    """Missing metal: an outline on the surface, between two depths.
-
-    A hole is round, and `length` and `width` are both its diameter. A slot and a patch are
-    rectangles. A groove runs right round a pipe: `length` is its extent along the pipe, and
-    `width` the circumference of the near surface.
-    """
-
-    kind: Literal["hole", "slot", "patch", "groove"]
-    centre: tuple[float, float]
-    """(u, v), in metres, or radians round a pipe."""
-    length: float
-    width: float
-    start: float
-    end: float
-    direction: float = 0.0
-    """Of `length`, in radians from +u towards +v."""
 
 
 class ForwardModel(Protocol):
@@ -52,8 +32,8 @@ class ForwardModel(Protocol):
         """How many sensors the probe has."""
 
     @property
-    def unit(self) -> Literal["t", "ohm"]:
-        """The unit of the readings: tesla for field sensors, ohm for coils."""
+    def unit(self) -> Literal["t", "ohm", "au"]:
+        """Tesla for field sensors and ohm for coils. Only a probe with no model is in `au`."""
 
     @property
     def blind_spots(self) -> Sequence[str]:
@@ -68,6 +48,6 @@ class ForwardModel(Protocol):
     def response(self, void: Void, positions: Reals, fidelity: Fidelity = "standard") -> Phasors:
         """[position, frequency, sensor]: the signal of one void, at `positions[position, 2]`.
 
-        A model that cannot give it raises `NotImplementedError` with the reason. Indications then
-        come from the linear image alone.
+        A model that cannot give it raises `NotImplementedError` with the reason. Other shapes are
+        then used or, if it declines them all, the linear image alone.
         """

@@ -28,6 +28,10 @@ class Measurement:
     """The voxels in view. A later measurement with the same region replaces this one."""
     quiet: bool
     """Whether the readings cannot be told from noise."""
+    background: Phasors | None = None
+    """[frequency, sensor]: what was taken out of `readings` as the probe's wobble, if anything."""
+    model_error: float | None = None
+    """Set once a fit has made the readings linear: the share of them that it left unexplained."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,10 @@
 """What an inspection finds."""
 
+import math
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal, Self
+
+_DEPTHS = "from_mm", "to_mm", "wall_percent"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +31,8 @@ class Indication:
     from_mm: float
     to_mm: float
     wall_percent: float
-    """The share of the wall that is gone."""
-    surface: Literal["near", "far", "buried", "through"]
+    """The share of the wall that is gone. It and the depths are NaN if the probe has no model."""
+    surface: Literal["near", "far", "buried", "through", "unknown"]
     reliable: bool
     """False where the size should not be trusted. `note` then says why."""
     note: str = ""
@@ -50,6 +53,7 @@ class Indication:
     def as_dict(self) -> dict[str, Any]:
         """The form that `report --json` prints, with `place` spread among the other keys."""
         record = asdict(self)
+        record |= {key: None for key in _DEPTHS if math.isnan(record[key])}
         return record.pop("place") | record
 
     @classmethod
@@ -57,6 +61,7 @@ class Indication:
         """Undo `as_dict`, also after a trip through JSON."""
         names = {field.name for field in fields(cls)}
         known = {key: _frozen(value) for key, value in record.items() if key in names}
+        known |= {key: math.nan for key in _DEPTHS if known.get(key, 0) is None}
         # The place comes first. A report adds keys of its own, such as `verdict`.
         axes = [key for key in record if key not in names and key.endswith(("_mm", "_deg"))][:2]
         return cls(place={key: record[key] for key in axes}, **known)

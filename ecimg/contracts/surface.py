@@ -119,6 +119,11 @@ class Surface:
         return tuple(axis for axis in self.axes if axis.period is None)
 
     @property
+    def has_depth(self) -> bool:
+        """False for a probe with no model: its one layer is a C-scan, and has no thickness."""
+        return self.thickness > 0
+
+    @property
     def depth_edges(self) -> Reals:
         """The depths of the `layers` + 1 planes that bound the voxels."""
         return np.linspace(0.0, self.thickness, self.layers + 1)

@@ -19,6 +19,7 @@ class Options:
     sizer: str = DEFAULT_SIZER
     signals: SignalOptions = field(default_factory=SignalOptions)
     sizer_options: dict[str, Any] = field(default_factory=dict)
+    identity: dict[str, str] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """The form that a map keeps."""

@@ -1,7 +1,6 @@
 """Runs a recovery algorithm by name, and checks what goes in and what comes out."""
 
 import inspect
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, get_type_hints
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ecimg.contracts.arrays import Reals
+from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError, PluginError
 from ecimg.contracts.problem import Algorithm, Problem, Recovery
 from ecimg.registry.plugins import Registry, blame
@@ -192,10 +192,9 @@ def _seen_columns(phi: Reals) -> NDArray[np.bool_]:
     if not seen.any():
         raise InputError("phi is all 0, so the readings say nothing of any unknown.")
     if not seen.all():
-        logging.getLogger("ecimg").warning(
-            "Columns of phi that are all 0: %d, the first being %d. They get probability 0.",
-            np.count_nonzero(~seen),
-            np.argmin(seen),
+        advise(
+            f"Columns of phi that are all 0: {np.count_nonzero(~seen)}, the first being "
+            f"{np.argmin(seen)}. They get probability 0."
         )
     return seen
 

@@ -16,6 +16,8 @@ HOOKS = {
     "forward model": "ecimg_forward_models",
     "recovery algorithm": "ecimg_recovery_algorithms",
     "fusion strategy": "ecimg_fusion_strategies",
+    "sizer": "ecimg_sizers",
+    "digitiser": "ecimg_digitisers",
 }
 
 
