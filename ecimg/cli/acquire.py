@@ -32,7 +32,7 @@ from ecimg.cli.signal_options import (
 from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
-    from ecimg.conditioning.conditioner import SignalOptions
+    from ecimg.conditioning.options import SignalOptions
     from ecimg.profiles.profile import Profile
 
 
@@ -56,6 +56,9 @@ def acquire(
     conjugate: Conjugate = False,
     reading_unit: ReadingUnit = None,
     pull_speed: PullSpeed = None,
+    keep_waveforms: Annotated[
+        bool, Option("--keep-waveforms", help="Record the digitiser's waveforms too.")
+    ] = False,
     view: View = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
@@ -83,7 +86,7 @@ def acquire(
         stored=stored,
     )
     options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing), signals)
-    job = Job(port, probe.text, probe.origin, path, overwrite, go_on)
+    job = Job(port, probe.text, probe.origin, path, overwrite, go_on, keep_waveforms)
     with ExitStack() as stack:
         viewers = []
 
@@ -129,7 +132,7 @@ def _given(profile: str | None) -> "Profile":
 
 
 def _recorded_setup(path: Path, profile: str | None) -> tuple["Profile", "SignalOptions"]:
-    from ecimg.conditioning.conditioner import SignalOptions
+    from ecimg.conditioning.options import SignalOptions
     from ecimg.formats.recordings.reader import Recording
     from ecimg.profiles.profile import parse_profile
 

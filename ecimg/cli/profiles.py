@@ -1,5 +1,6 @@
 """`ecimg profiles`."""
 
+import sys
 from typing import Annotated
 
 from typer import Argument
@@ -14,7 +15,8 @@ def profiles(
     from ecimg.profiles.profile import built_in_profiles, load_profile
 
     if profile is not None:
-        print(load_profile(profile).text, end="")
+        # TOML is UTF-8, whatever the console's code page.
+        sys.stdout.buffer.write(load_profile(profile).text.encode())
         return
     names = built_in_profiles()
     for name in names:

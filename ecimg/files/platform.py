@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 # A viewer holds a file for milliseconds, and a virus scanner or an indexer for a second or two.
 WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
@@ -17,6 +17,13 @@ WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 F_FULLFSYNC = 51
 CREATE_NEW_PROCESS_GROUP = 0x0000_0200
 CREATE_NO_WINDOW = 0x0800_0000
+
+Result = TypeVar("Result")
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's contents, also while another process is replacing it."""
+    return _retried(path.read_bytes)
 
 
 def replace(source: Path, target: Path) -> None:
@@ -37,17 +44,16 @@ def unlink(path: Path) -> None:
 def remove_tree(path: Path) -> None:
     """Delete a folder and all in it, if it is there."""
     # Windows lists a deleted file until its last holder lets go, and calls the folder not empty.
-    _retried(lambda: path.exists() and shutil.rmtree(path), OSError)
+    _retried(lambda: shutil.rmtree(path) if path.exists() else None, OSError)
 
 
-def _retried(action: Callable[[], object], refusal: type[OSError] = PermissionError) -> None:
+def _retried(action: Callable[[], Result], refusal: type[OSError] = PermissionError) -> Result:
     """Windows refuses while another program holds a file, and so do its shares on any platform."""
     for wait_s in WAITS_S:
         with suppress(refusal):
-            action()
-            return
+            return action()
         time.sleep(wait_s)
-    action()
+    return action()
 
 
 def sync_file(descriptor: int) -> None:

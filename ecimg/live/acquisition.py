@@ -1,28 +1,27 @@
 """A live scan from start to finish: from a port to a recording and a finished map."""
 
 import hashlib
-import logging
-import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.conditioning.options import SignalOptions
+from ecimg.contracts.doubts import Doubt, keeping, warn
 from ecimg.contracts.errors import InputError, PluginError
+from ecimg.files import platform
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.inspection import Inspection
 from ecimg.live.feed import Feed
 from ecimg.live.interrupts import gently
 from ecimg.live.null_step import take_null, with_null_step
 from ecimg.live.orders import Job, Record, Stop
-from ecimg.live.probe import Traits, driver_of, longest_step
+from ecimg.live.probe import Traits, longest_step
 from ecimg.live.status import Status, say
 from ecimg.pipeline import session
 from ecimg.pipeline.options import Options
+from ecimg.profiles.link import driver_of
 from ecimg.profiles.profile import Profile
-
-log = logging.getLogger("ecimg")
 
 
 def acquire_map(
@@ -42,32 +41,36 @@ def acquire_map(
     job.check_destination()
     # Before the port is opened: this can take many seconds, and some boards cannot wait.
     profile.model.sensitivity()
-    with session.WarningLog() as early, Feed(job) as feed, _advising(feed, out):
+    early: list[Doubt] = []
+    with Feed(job) as feed, _advising(feed, out):
         say(f"Connected to {feed.traits.description}.")
         if null_step:
             options = replace(options, signals=with_null_step(options.signals, feed.traits))
-        with session.create_map(
-            out, profile, options, overwrite=job.overwrite, resume=resume
-        ) as writer:
+        with keeping(early.append):
+            writer = session.create_map(
+                out, profile, options, overwrite=job.overwrite, resume=resume
+            )
+        with writer:
             writer.note(source={"name": job.path.name})
             claimed()
             if null_step:
                 take_null(feed, options.signals.null_frames or 0)
             feed.order(Record(options.signals.as_dict()))
             with gently(lambda: _stop(feed)):
-                advise_on_setup(profile, options.signals, feed.traits)
+                with keeping(early.append):
+                    advise_on_setup(profile, options.signals, feed.traits)
                 say(f"Recording to {job.path}. Press Ctrl-C to end the scan.")
-                _map(feed, profile, options, writer, early.messages)
+                _map(feed, profile, options, writer, early)
     return Inspection(out)
 
 
 def _map(
-    feed: Feed, profile: Profile, options: Options, writer: MapWriter, warnings: list[str]
+    feed: Feed, profile: Profile, options: Options, writer: MapWriter, early: list[Doubt]
 ) -> None:
     with Status(feed, writer, profile.model.surface) as status:
         if not feed.wait_until(lambda: feed.progress.recording):
             raise InputError("The probe sent no frames, so nothing was written.")
-        session.inspect(feed, profile, options, writer, status.watch, warnings)
+        session.inspect(feed, profile, options, writer, status.watch, early)
     with feed.path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     writer.note(source={"name": feed.path.name, "sha256": digest})
@@ -87,7 +90,7 @@ def _advising(feed: Feed, out: Path) -> Iterator[None]:
         feed.close()
         if not feed.progress.recording:
             raise
-        finish = shlex.join(["ecimg", "replay", str(feed.path), "--out", str(out), "--resume"])
+        finish = platform.command_line(["ecimg", "replay", feed.path, "--out", out, "--resume"])
         advice = (
             f"The map is not finished, but {feed.path} holds the scan so far. To scan on, repeat "
             "this command with --resume. To finish the map, run this with the same options, or "
@@ -104,16 +107,18 @@ def advise_on_setup(profile: Profile, signals: SignalOptions, traits: Traits) ->
     if not (traits.nulled or signals.null_frames or signals.null_reference):
         say("The probe sends the total field. The scan's first stretch must be sound metal.")
     if not traits.encoder and signals.pull_speed is None:
-        log.warning(
+        message = (
             "The probe has no encoder, so it is taken to stand still. If it moves, give "
             "--pull-speed, now or when you replay the recording."
         )
+        warn(Doubt("no-encoder", message))
     if signals.pull_speed and traits.frame_time:
         step, most = abs(signals.pull_speed) * traits.frame_time, longest_step(profile)
         if round(step / most, 6) > 1:
-            log.warning(
+            message = (
                 f"The profile's baud rate and frame time allow {1 / traits.frame_time:.3g} "
                 f"frames/s, which at {abs(signals.pull_speed):g} m/s is one every "
                 f"{step * 1e3:.3g} mm. Past {most * 1e3:.3g} mm defects may be missed or sized "
                 f"badly: pull at {most / traits.frame_time:.3g} m/s or less."
             )
+            warn(Doubt("fast-pull", message))

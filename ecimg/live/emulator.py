@@ -10,7 +10,7 @@ from typing import Protocol
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
 from ecimg.live.cables import Cable
-from ecimg.live.probe import driver_of
+from ecimg.profiles.link import driver_of
 from ecimg.profiles.profile import Profile
 
 # What a board and a serial driver buffer between them. A pseudo-terminal adds 20 kB at most.

@@ -4,7 +4,6 @@ The file is the queue. So the event loop sees what a later replay will see, and 
 the backlog costs disk and not memory.
 """
 
-import logging
 import pickle
 import subprocess
 import sys
@@ -15,13 +14,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Self
 
+from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import PluginError
 from ecimg.contracts.frames import Frame
+from ecimg.files import platform
 from ecimg.formats.recordings.reader import Recording
 from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Traits
-
-log = logging.getLogger("ecimg")
 
 POLL_S = 0.02
 # The recorder gives its driver a second to stop, and then has only to sync the disk.
@@ -44,12 +43,12 @@ class Feed:
         self._backlog: deque[tuple[float, int]] = deque()
         self._latest: deque[tuple[float, int]] = deque()
         self._lock = threading.Lock()
-        # In its own session, so that the terminal's Ctrl-C and Ctrl-Z leave it recording.
+        # Detached, so that Ctrl-C, Ctrl-Z and a closed window leave it to make the file safe.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "ecimg.live.recorder"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            **platform.detached(),
         )
         threading.Thread(target=self._listen, daemon=True).start()
         try:
@@ -142,7 +141,8 @@ class Feed:
 
     def _hear(self, report: Traits | Progress | str) -> None:
         if isinstance(report, str):
-            log.warning(report)
+            # Shown now, however far the map lags. The doubt itself comes with the frames.
+            advise(report)
         elif isinstance(report, Traits):
             self._traits = report
         else:

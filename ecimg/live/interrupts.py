@@ -11,6 +11,11 @@ from contextlib import contextmanager, suppress
 ECHO_S = 0.2
 
 
+def stop_signals() -> list[signal.Signals]:
+    """The signals that ask for a scan to end, of those that this platform has."""
+    return [n for n in signal.Signals if n.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+
+
 @contextmanager
 def gently(stop: Callable[[], None]) -> Iterator[None]:
     """The first signal calls `stop`. Ctrl-C or SIGTERM after that raises `KeyboardInterrupt`."""
@@ -18,7 +23,7 @@ def gently(stop: Callable[[], None]) -> Iterator[None]:
 
     def handle(number: int, _: object) -> None:
         nonlocal first
-        hung_up = number == getattr(signal, "SIGHUP", None)
+        hung_up = signal.Signals(number).name == "SIGHUP"
         if hung_up:
             _leave_terminal()
         if first == math.inf:
@@ -27,10 +32,10 @@ def gently(stop: Callable[[], None]) -> Iterator[None]:
         elif not hung_up and time.monotonic() - first > ECHO_S:
             raise KeyboardInterrupt
 
-    names = ("SIGINT", "SIGTERM", "SIGHUP")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # Under nohup the scan is meant to outlast its terminal.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    numbers = [
+        n for n in stop_signals() if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN
+    ]
     before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield

@@ -1,4 +1,4 @@
-"""What passes between an acquisition and its recorder. A plain string is a warning."""
+"""What passes between an acquisition and its recorder. A plain string is a warning to show."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,7 @@ class Job:
     path: Path
     overwrite: bool
     resume: bool
+    waveforms: bool = False
 
     def check_destination(self) -> None:
         """Refuse a path that may not be recorded to."""

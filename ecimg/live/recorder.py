@@ -17,19 +17,19 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ecimg.contracts.doubts import Doubt, keeping, warn
 from ecimg.contracts.errors import InputError, PluginError
-from ecimg.contracts.frames import Frame
+from ecimg.formats.recordings.layout import Taken
 from ecimg.formats.recordings.reader import Recording, Tally
 from ecimg.formats.recordings.writer import RecordingWriter, begin, claim
+from ecimg.live.interrupts import stop_signals
 from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Probe
 from ecimg.profiles.profile import parse_profile
-
-log = logging.getLogger("ecimg")
 
 # Frames are written in batches this far apart, so that the reading thread seldom waits for the GIL.
 WRITE_EVERY_S = 0.02
@@ -54,7 +54,7 @@ class _Parent(logging.Handler):
     def __init__(self, orders: BinaryIO, reports: BinaryIO) -> None:
         super().__init__()
         self.orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.warnings: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.doubts: queue.SimpleQueue[Doubt] = queue.SimpleQueue()
         self.gone = threading.Event()
         self._reports: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._sender = threading.Thread(target=self._send, args=[reports], daemon=True)
@@ -72,7 +72,6 @@ class _Parent(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.tell(record.getMessage())
-        self.warnings.put(record.getMessage())
 
     def _send(self, pipe: BinaryIO) -> None:
         report = None
@@ -108,20 +107,20 @@ class _Recorder:
         if old:
             self._tally, self._scan = old.tally(), old.scan
             self._last_frame_at = job.path.stat().st_mtime
-        self._probe = stack.enter_context(closing(Probe(job.port, self._profile)))
+        self._probe = stack.enter_context(closing(Probe(job.port, self._profile, job.waveforms)))
         if old and old.nulled != self._probe.traits.nulled:
             raise InputError(
                 f"Cannot resume {job.path}: of its readings and those of the probe on {job.port}, "
                 "only one set is nulled. Is it the same probe?"
             )
         values = len(self._profile.frequencies_hz) * self._profile.model.sensors
-        self._arrivals: queue.Queue[tuple[int, Frame] | _Exhausted] = queue.Queue(
+        self._arrivals: queue.Queue[Taken | _Exhausted] = queue.Queue(
             MOST_QUEUED_BYTES // (16 * values + BYTES_AROUND_READINGS)
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._writer: RecordingWriter | None = None
         self._record: Record | None = None
-        self._null: list[tuple[int, Frame]] = []
+        self._null: list[Taken] = []
         self._null_frames = 0
         self._reason: str | None = None
         self._deadline = math.inf
@@ -157,7 +156,7 @@ class _Recorder:
             self._record = order
         elif self._parent.gone.is_set():
             # As if the computer had died: the probe runs on, and a resumed run counts the loss.
-            self._keep([item for item in _drain(self._arrivals) if isinstance(item, tuple)])
+            self._keep([item for item in _drain(self._arrivals) if isinstance(item, Taken)])
             if self._writer:
                 self._writer.sync()
             os._exit(1)
@@ -168,32 +167,35 @@ class _Recorder:
     def _read(self) -> None:
         idle = max(time.time() - self._last_frame_at, 0)
         try:
-            for numbered in self._probe.frames(self._scan, self._tally, idle):
-                self._arrivals.put(numbered)
+            for taken in self._probe.frames(self._scan, self._tally, idle):
+                self._arrivals.put(taken)
         except Exception as error:
             self._arrivals.put(_Exhausted(error))
         else:
             self._arrivals.put(_Exhausted(None))
 
-    def _keep(self, arrivals: list[tuple[int, Frame]]) -> None:
+    def _keep(self, arrivals: list[Taken]) -> None:
         if not self._record:
-            self._null += arrivals[: self._null_frames - len(self._null)]
+            # With no counter, which would skip between the null and the scan.
+            self._null += [
+                taken._replace(frame=replace(taken.frame, counter=None))
+                for taken in arrivals[: self._null_frames - len(self._null)]
+            ]
             return
         if not self._writer and (arrivals or self._job.resume):
             self._writer = self._open(self._record)
             arrivals = self._null + arrivals
         if self._writer:
             self._writer.add(arrivals)
-            for number, frame in arrivals:
-                self._tally.add(number, frame)
-            for warning in _drain(self._parent.warnings):
-                self._writer.warn(warning)
+            for taken in arrivals:
+                self._tally.add(taken.number, taken.frame)
+            for doubt in _drain(self._parent.doubts):
+                self._writer.warn(doubt)
 
     def _open(self, record: Record) -> RecordingWriter:
         if self._job.resume:
-            log.warning(
-                f"The scan was interrupted after {self._tally.count:,} frames, and resumed."
-            )
+            message = f"The scan was interrupted after {self._tally.count:,} frames, and resumed."
+            warn(Doubt("resumed", message))
         else:
             nulled = self._probe.traits.nulled
             begin(self._job.path, self._profile, record.signals, nulled, self._scan)
@@ -214,10 +216,11 @@ class _Recorder:
 
     def _end(self) -> None:
         if lost := self._probe.lost_at_end:
-            log.warning(
+            message = (
                 f"The scan's last {lost:,} frames were lost. Whatever the probe passed after the "
                 "end of the map was not inspected."
             )
+            warn(Doubt("lost-at-end", message))
         self._keep([])
         if self._writer:
             self._writer.end(self._reason or "end of scan")
@@ -238,18 +241,17 @@ def _explained(error: Exception, path: Path) -> Exception:
 def main() -> None:
     """Carry out one job, and report how it ended."""
     # The parent decides what a signal means, also when it is sent to both.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    for number in stop_signals():
+        signal.signal(number, signal.SIG_IGN)
     # Private copies, so that a driver that prints or asks for input cannot get into the pipes.
     orders, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     parent = _Parent(orders, reports)
-    log.addHandler(parent)
+    logging.getLogger("ecimg").addHandler(parent)
     job, failure = parent.orders.get(), None
     try:
-        with ExitStack() as stack:
+        with keeping(parent.doubts.put), ExitStack() as stack:
             if isinstance(job, Job):
                 _Recorder(job, parent, stack).run()
     except (InputError, PluginError, OSError) as error:

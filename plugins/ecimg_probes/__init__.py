@@ -16,8 +16,12 @@ class _Deferred:
     emulator: "_Deferred | None" = None
     """Makes the probe's side of the wire, for `ecimg emulate`."""
 
+    @property
+    def __wrapped__(self) -> Callable[..., Any]:
+        return resolve_name(f"{__name__}.{self.home}")
+
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        return resolve_name(f"{__name__}.{self.home}")(*arguments, **options)
+        return self.__wrapped__(*arguments, **options)
 
 
 @ecimg.hookimpl

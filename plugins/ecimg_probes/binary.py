@@ -1,18 +1,16 @@
 """Drivers for probes that speak the binary protocol."""
 
-import logging
 import math
 import secrets
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import ecimg
 from ecimg_probes import messages
 from ecimg_probes.messages import MOST_COUNTS, SEQUENCE_PERIOD, Identity, Stamp
 from ecimg_probes.packets import Decoder, packet, packet_size
 from ecimg_probes.serial_probe import RETRY_S, Link, SerialProbe
-
-log = logging.getLogger("ecimg")
 
 # A synthesiser's nearest step is far closer than this, and the signal changes by about as much.
 FREQUENCY_TOLERANCE = 1e-3
@@ -34,16 +32,17 @@ class BinaryProbe(SerialProbe):
                 f"{profile.origin}: the driver {link.driver!r} is not for a probe that moves along "
                 f"{' and '.join(axes)}. Use serial-plate on a plate and serial-bobbin in a pipe."
             )
-        self._profile = profile
         self._scan = secrets.randbelow(SEQUENCE_PERIOD - 1) + 1
+        self._sequence = 0
+        self._last_message = b""
         self._restart_told = False
         self._decoder = Decoder(messages.LONGEST_IDENTITY)
-        super().__init__(source, link)
+        super().__init__(source, profile, link)
 
     def join(self, scan: int, number: int, recent: Iterable[ecimg.Frame], idle: float) -> None:
         """Go on with a scan. A probe that still holds its counters needs no more than its id."""
         super().join(scan, number, recent, idle)
-        self._scan = scan
+        self._scan, self._sequence = scan, number
 
     def _greet(self) -> None:
         self._identity = identity = self._handshake()
@@ -110,7 +109,6 @@ class BinaryProbe(SerialProbe):
         for message in self._decoder.feed(data):
             if message[0] == messages.FRAME:
                 if frame := self._frame(message):
-                    self._restart_told = False
                     yield frame
             elif message[0] == messages.IDENTITY:
                 self._meet_again(self._identify(message))
@@ -129,14 +127,22 @@ class BinaryProbe(SerialProbe):
                 f"but by its IDENTITY a frame has {self._identity.frame_size}. Mend its firmware."
             )
         stamp = Stamp.unpack(message)
-        lost = self._missed(stamp.sequence)
-        if stamp.scan != self._scan or lost is None:
+        if stamp.scan != self._scan or message == self._last_message:
             return None
-        return self._identity.unpack_frame(message, stamp, lost)
+        lost = self._missed(stamp.sequence)
+        if lost is None:
+            counter = stamp.sequence
+        elif self._restart_told and not self._identity.flags & messages.ABSOLUTE:
+            # The board's own count began again. START hid that, but its positions are reckoned.
+            counter = 0
+        else:
+            counter = self._counted_on(lost, stamp.sequence)
+        self._sequence, self._last_message, self._restart_told = stamp.sequence + 1, message, False
+        return replace(self._identity.unpack_frame(message, stamp, lost or 0), counter=counter)
 
     def _missed(self, sequence: int) -> int | None:
-        """How many frames lie between the last and this one, or None if this one is not new."""
-        ahead = (sequence - self._number) % SEQUENCE_PERIOD
+        """How many frames lie between the last and this one, or None if the count went back."""
+        ahead = (sequence - self._sequence) % SEQUENCE_PERIOD
         return ahead if ahead < SEQUENCE_PERIOD // 2 else None
 
     def _meet_again(self, identity: Identity) -> None:
@@ -149,12 +155,12 @@ class BinaryProbe(SerialProbe):
 
     def _start(self, held_scan: int) -> None:
         """Send START, with the counters to go on from in case the probe has forgotten its own."""
-        stamp = Stamp(self._scan, self._number, 0, (0, 0))
+        stamp = Stamp(self._scan, self._sequence, 0, (0, 0))
         if self._recent:
             stamp = self._reckon()
             if held_scan != self._scan and not self._restart_told:
                 self._restart_told = True
-                log.warning(self._restart_warning())
+                self._warn("restart", self._restart_warning())
         self._port.write(packet(stamp.pack(messages.START)))
 
     def _reckon(self) -> Stamp:
@@ -164,8 +170,8 @@ class BinaryProbe(SerialProbe):
         ahead = outage / span if span > 0 else 0
         u, v = (b + (b - a) * ahead for a, b in zip(first.position, last.position, strict=True))
         du, dv = (max(-MOST_COUNTS, min(n, MOST_COUNTS)) for n in self._identity.counts((u, v)))
-        time_us = round(((last.time or 0) + outage) * 1e6)
-        return Stamp(self._scan, self._number + int(outage / self.frame_time), time_us, (du, dv))
+        time_us = round(((last.time or 0) + outage) * 1e6) % 2**64
+        return Stamp(self._scan, self._sequence + int(outage / self.frame_time), time_us, (du, dv))
 
     def _restart_warning(self) -> str:
         warning = f"The probe restarted {self._when()}, so the count of lost frames is an estimate."

@@ -1,6 +1,5 @@
 """What the serial drivers share: the link's settings, and riding out silence and unplugging."""
 
-import logging
 import time
 from abc import ABC, abstractmethod
 from collections import deque
@@ -12,8 +11,6 @@ from pydantic import BaseModel, ConfigDict, Field
 import ecimg
 from ecimg_probes.port import Port
 
-log = logging.getLogger("ecimg")
-
 # A start bit, eight data bits and a stop bit.
 BITS_PER_BYTE = 10
 RETRY_S = 0.25
@@ -23,6 +20,8 @@ SILENCE_S = 2.0
 RECENT_FRAMES = 64
 # Within this time an operator notices a dead probe and stops pulling.
 LONGEST_GUESS_S = 10.0
+# Of what cannot be read, as much as fits on a line of a message.
+QUOTED_BYTES = 60
 
 
 class Link(BaseModel):
@@ -44,14 +43,15 @@ class SerialProbe(ABC):
     encoder: bool
     description: str
 
-    def __init__(self, source: str, link: Link) -> None:
+    def __init__(self, source: str, profile: ecimg.Profile, link: Link) -> None:
         self.connected = True
         self.lost_at_end = 0
         self.frame_time = link.frame_time_ms / 1e3
-        self._link = link
+        self._profile, self._link = profile, link
         self._farewell = b""
         self._ended = False
         self._number = 0
+        self._unread = b""
         self._recent: deque[ecimg.Frame] = deque(maxlen=RECENT_FRAMES)
         self._last_frame_at = time.monotonic()
         self._port = Port(source, link.baud)
@@ -72,11 +72,13 @@ class SerialProbe(ABC):
         self._begin()
         heard = asked = time.monotonic()
         while not self._ended and not self._port.closed.is_set():
-            for frame in self._take(self._port.read()):
+            data = self._port.read()
+            self._unread = (self._unread + data)[-QUOTED_BYTES:]
+            for frame in self._take(data):
                 self._number += frame.lost + 1
                 self._recent.append(frame)
                 self._last_frame_at = heard = time.monotonic()
-                self.connected = True
+                self.connected, self._unread = True, b""
                 yield frame
             now = time.monotonic()
             if not self._port.plugged:
@@ -86,7 +88,8 @@ class SerialProbe(ABC):
                 self._prompt()
                 if self.connected and now - heard > SILENCE_S + 2 * self.frame_time:
                     self.connected = False
-                    log.warning(f"The probe sent nothing for a while {self._when()}.")
+                    what = f"no frame, only {self._unread!r}," if self._unread else "nothing"
+                    self._warn("silence", f"The probe sent {what} for a while {self._when()}.")
 
     def close(self) -> None:
         """Stop the probe, if we started it, and release the port."""
@@ -116,7 +119,7 @@ class SerialProbe(ABC):
         if self._ended or self._port.closed.is_set():
             return
         self.connected = False
-        log.warning(f"The probe was unplugged {self._when()}.")
+        self._warn("unplugged", f"The probe was unplugged {self._when()}.")
         patience = self._link.reconnect_time_s
         deadline = time.monotonic() + patience
         while not self._port.closed.wait(RETRY_S):
@@ -132,12 +135,13 @@ class SerialProbe(ABC):
         """Slow `frame_time` to what the baud rate can carry."""
         on_wire = frame_bytes * BITS_PER_BYTE / self._link.baud
         if on_wire > self.frame_time:
-            log.warning(
+            self._warn(
+                "slow-link",
                 f"A frame of {frame_bytes:,} bytes takes {on_wire * 1e3:.3g} ms at "
                 f"{self._link.baud:,} baud, but the probe makes one every "
                 f"{self._link.frame_time_ms:g} ms. Unless the port is native USB, frames will be "
                 f"late or lost: use {frame_bytes * BITS_PER_BYTE / self.frame_time:,.0f} baud "
-                "or more."
+                "or more.",
             )
             self.frame_time = on_wire
 
@@ -145,11 +149,23 @@ class SerialProbe(ABC):
         """For how long the probe is taken to have moved on since its last frame."""
         return min(time.monotonic() - self._last_frame_at, LONGEST_GUESS_S)
 
+    def _counted_on(self, lost: int, first: int) -> int:
+        """The counter of a frame that follows the last, or `first` if there is none to follow."""
+        last = self._recent[-1].counter if self._recent else None
+        return first if last is None else last + lost + 1
+
+    def _warn(self, kind: str, message: str) -> None:
+        """Raise a doubt at the last frame's place."""
+        position = self._recent[-1].position if self._recent and self.encoder else ()
+        places = zip(self._profile.model.surface.travel, position, strict=False)
+        span = {axis.key: (place * axis.scale,) * 2 for axis, place in places}
+        ecimg.warn(ecimg.Doubt(kind, message, span))
+
     def _when(self) -> str:
         return f"after frame {self._number - 1:,}" if self._number else "before its first frame"
 
     def _unanswered(self, heard: bytes, wanted: str, advice: str) -> ecimg.InputError:
-        what = f"It sent {heard[-60:]!r}" if heard else "It sent nothing"
+        what = f"It sent {heard[-QUOTED_BYTES:]!r}" if heard else "It sent nothing"
         return ecimg.InputError(
             f"No {wanted} came from {self._port.name} within {self._link.boot_time_s:g} s. {what}. "
             f"Check the port, the power and the profile's baud = {self._link.baud}. {advice}"

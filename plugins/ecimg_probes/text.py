@@ -1,6 +1,6 @@
 """The driver for a board that prints one line of numbers for each frame."""
 
-import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,20 +8,25 @@ from dataclasses import replace
 
 import ecimg
 from ecimg_probes.packets import Splitter
-from ecimg_probes.serial_probe import RETRY_S, SerialProbe
+from ecimg_probes.serial_probe import QUOTED_BYTES, RETRY_S, SerialProbe
 from ecimg_probes.text_lines import Layout, Line
-
-log = logging.getLogger("ecimg")
 
 # Noise may change the length of one line, but not of this many in the same way.
 MISFITS_TO_REFUSE = 5
+# Enough to show what is wrong. A bad cable may spoil thousands.
+MOST_LINES_QUOTED = 3
+# Of counters that a board keeps in one byte or two, whatever `sequence_bits` says.
+SHORT_PERIODS = (1 << 8, 1 << 16)
+# Of clocks that count milliseconds in 16 or 32 bits, or microseconds in 32.
+CLOCK_PERIODS_S = (2**16 / 1e3, 2**32 / 1e3, 2**32 / 1e6)
+# How much later than expected a frame may be stamped, and still show that its clock wrapped.
+CLOCK_SLACK_S = 1.0
 
 
 class TextProbe(SerialProbe):
     """A board with no handshake. The profile says what its lines hold."""
 
     def __init__(self, source: str, profile: ecimg.Profile) -> None:
-        self._profile = profile
         self._layout = Layout(profile)
         self._text = self._layout.link
         self.nulled = self._text.nulled
@@ -31,19 +36,21 @@ class TextProbe(SerialProbe):
         self._in_step = False
         self._early: list[bytes] = []
         self._sequence: int | None = None
-        self._unread = 0
+        self._spoilt = self._quoted = 0
         self._interrupted = False
         self._clock_offset: float | None = None
-        super().__init__(source, self._text)
+        super().__init__(source, profile, self._text)
 
     def join(self, scan: int, number: int, recent: Iterable[ecimg.Frame], idle: float) -> None:
-        """Go on with a scan. The board's own numbers were not kept, so the loss is estimated."""
+        """Go on with a scan, from the last frame's counter if it has one."""
         super().join(scan, number, recent, idle)
         self._interrupted = bool(self._recent)
+        self._sequence = self._recent[-1].counter if self._recent else None
 
     def _greet(self) -> None:
         """Wait for a line that fits. It and those behind it are the scan's first."""
-        heard, asked, misfits = b"", 0.0, Counter[int]()
+        heard, asked, misfits = b"", -math.inf, Counter[int]()
+        examples: dict[int, bytes] = {}
         deadline = time.monotonic() + self._text.boot_time_s
         while (now := time.monotonic()) < deadline and self._port.plugged:
             if now - asked > RETRY_S:
@@ -58,15 +65,19 @@ class TextProbe(SerialProbe):
                     self._early = lines[at:]
                     self._allow_for(len(line) + 2)
                     return
-                misfits.update([len(numbers)] if numbers else [])
+                # Mostly numbers, and so not what a board prints as it boots.
+                if 2 * sum(map(math.isnan, numbers)) < len(numbers):
+                    misfits[len(numbers)] += 1
+                    examples[len(numbers)] = line
             if max(misfits.values(), default=0) >= MISFITS_TO_REFUSE:
                 break
         if misfits:
-            raise self._mismatch(misfits.most_common(1)[0][0])
+            width = misfits.most_common(1)[0][0]
+            raise self._mismatch(width, examples[width])
         wanted = "line of numbers" + (" with a valid checksum" if self._text.checksum else "")
         raise self._unanswered(heard, wanted, "Each frame must be one line.")
 
-    def _mismatch(self, width: int) -> ecimg.InputError:
+    def _mismatch(self, width: int, example: bytes) -> ecimg.InputError:
         profile = self._profile
         readings = (
             f"{len(profile.frequencies_hz)} frequencies × {profile.model.sensors} sensors × 2"
@@ -74,7 +85,7 @@ class TextProbe(SerialProbe):
         columns = ", ".join(self._text.columns).replace("readings", readings)
         return ecimg.InputError(
             f"The probe on {self._port.name} does not match the profile. Is --profile right?\n"
-            f"  probe   lines of {width} numbers\n"
+            f"  probe   lines of {width} numbers, such as {_quote(example)}\n"
             f"  profile {profile.name!r}: lines of {self._layout.width} numbers ({columns})"
         )
 
@@ -103,38 +114,78 @@ class TextProbe(SerialProbe):
         lines, self._early = self._early + self._lines(data), []
         for text in lines:
             if self._is_end(text):
-                self.lost_at_end, self._ended = self._unread, True
+                self.lost_at_end, self._ended = self._spoilt, True
                 return
             if line := self._layout.parse(self._layout.numbers(text) or []):
-                lost = self._lost_before(line)
-                yield replace(line.frame, lost=lost, time=self._time(line.frame.time, lost))
+                yield self._frame(line)
             # Remarks such as "# battery low" are no frames, but a spoilt line of numbers was one.
             elif sum(text.count(digit) for digit in b"0123456789") >= self._layout.width / 2:
-                self._unread += 1
+                self._spoil(text)
 
-    def _lost_before(self, line: Line) -> int:
-        lost, period = self._unread, 2**self._text.sequence_bits
-        guess = int(self._outage() / self.frame_time) if self._interrupted else 0
-        ahead = period
-        if line.sequence is not None and self._sequence is not None:
-            ahead = (line.sequence - self._sequence - 1) % period
-        if max(ahead, guess) < period // 2:
-            lost = ahead
-        elif self._interrupted:
-            lost = max(lost, guess)
-            log.warning(
-                f"The count of frames lost {self._when()} is an estimate. If the board restarted "
-                "then, check that its positions did not."
+    def _spoil(self, text: bytes) -> None:
+        self._spoilt += 1
+        self._quoted += 1
+        if self._quoted <= MOST_LINES_QUOTED:
+            rest = " More such lines will only be counted." * (self._quoted == MOST_LINES_QUOTED)
+            self._warn(
+                "unreadable-line",
+                f"A line {self._when()} {self._layout.fault(text)}, and is counted as a lost "
+                f"frame: {_quote(text)}.{rest}",
             )
-        self._sequence, self._unread, self._interrupted = line.sequence, 0, False
-        return lost
 
-    def _time(self, stated: float | None, lost: int) -> float:
-        """Seconds since the first frame, by a clock that may be missing, wrap round or restart."""
+    def _frame(self, line: Line) -> ecimg.Frame:
+        guess = int(self._outage() / self.frame_time) if self._interrupted else 0
+        counted = self._missed(line.sequence)
+        # A short counter may have gone right round while the board was not heard.
+        unseen = guess >= 2**self._text.sequence_bits // 2
+        if counted is not None and not unseen:
+            lost = counted
+        elif self._interrupted:
+            lost = max(self._spoilt, guess)
+            self._warn(
+                "interrupted",
+                f"The count of frames lost {self._when()} is an estimate. If the board restarted "
+                "then, check that its positions did not.",
+            )
+        else:
+            lost = self._spoilt
+        counter = line.sequence
+        if counter is not None and (counted is not None or unseen):
+            counter = self._counted_on(lost, counter)
+        time = self._time(line.frame.time, lost, running_on=counted is not None)
+        self._sequence, self._spoilt, self._interrupted = line.sequence, 0, False
+        return replace(line.frame, lost=lost, time=time, counter=counter)
+
+    def _missed(self, sequence: int | None) -> int | None:
+        """How many frames the counter has skipped. None if there is none, or it did not go on."""
+        if sequence is None or self._sequence is None:
+            return None
+        step, period = sequence - self._sequence, 2**self._text.sequence_bits
+        if 1 - step in SHORT_PERIODS:
+            return 0
+        ahead = (step - 1) % period
+        return ahead if ahead < period // 2 else None
+
+    def _time(self, stated: float | None, lost: int, running_on: bool) -> float:
+        """Seconds since the first frame. A clock that wraps is carried on; one that restarts not.
+
+        `running_on` is whether the counter shows that the board did not restart.
+        """
         last = self._recent[-1].time if self._recent else None
-        expected = 0.0 if last is None else last + (lost + 1) * self._text.frame_time_ms / 1e3
+        step = (lost + 1) * self._text.frame_time_ms / 1e3
+        expected = 0.0 if last is None else last + step
         if stated is None:
             return expected
-        if self._clock_offset is None or stated + self._clock_offset < (last or 0):
+        if self._clock_offset is None or last is None:
             self._clock_offset = expected - stated
+        elif (back := last - stated - self._clock_offset) > 0:
+            wraps = [each for each in CLOCK_PERIODS_S if 0 <= each - back < step + CLOCK_SLACK_S]
+            if wraps or running_on:
+                self._clock_offset += wraps[0] if wraps else back + step
         return stated + self._clock_offset
+
+
+def _quote(line: bytes) -> str:
+    half = QUOTED_BYTES // 2
+    shown = line if len(line) <= QUOTED_BYTES else line[:half] + b" ... " + line[-half:]
+    return repr(shown)[1:]

@@ -15,6 +15,8 @@ from ecimg_probes.serial_probe import Link
 SECONDS = {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6}
 # Room for a double written in full, and its separator.
 LONGEST_NUMBER = 32
+# The largest number in single precision. Below it, no sum or product here can overflow.
+LARGEST_NUMBER = 3.4e38
 
 _SEPARATOR = re.compile(rb"[\s,;]+")
 
@@ -71,25 +73,25 @@ class Layout:
         self.encoder = any(name.rpartition("_")[0] in self._axes for name in self._index)
 
     def numbers(self, line: bytes) -> list[float] | None:
-        """The numbers in a line, or None if it holds anything else or fails its checksum."""
+        """A line's numbers, with NaN for any other word, such as `ovf`.
+
+        None if it holds no number, or fails its checksum.
+        """
         if self.link.checksum:
             line, _, stated = line.strip().rpartition(b"*")
             if stated.upper().rjust(8, b"0") != b"%08X" % zlib.crc32(line):
                 return None
-        try:
-            return [float(word) for word in _SEPARATOR.split(line) if word] or None
-        except ValueError:
-            return None
+        numbers = [_number(word) for word in _SEPARATOR.split(line) if word]
+        return None if all(map(math.isnan, numbers)) else numbers
 
     def parse(self, numbers: list[float]) -> Line | None:
         """The frame in a line's numbers, or None if they are too few, too many or no place."""
         if len(numbers) != self.width:
             return None
         named = {name: numbers[at] for name, at in self._index.items()}
-        if not all(map(math.isfinite, named.values())):
+        if any(map(math.isnan, named.values())):
             return None
         pairs = np.array(numbers[self._readings]).reshape(-1, 2)
-        pairs[~np.isfinite(pairs)] = np.nan
         if self.link.pair == "real-imag":
             phasors, size = pairs.view(complex)[:, 0], abs(pairs).max(axis=1)
         else:
@@ -105,6 +107,16 @@ class Layout:
             saturated=tuple(np.flatnonzero(clipped.any(axis=0)).tolist()),
         )
         return Line(frame, int(named["sequence"]) if "sequence" in named else None)
+
+    def fault(self, line: bytes) -> str:
+        """Why a line gives no frame."""
+        numbers = self.numbers(line)
+        if numbers is None:
+            return "fails its checksum" if self.link.checksum else "holds no number"
+        if len(numbers) != self.width:
+            return f"has {len(numbers)} values in place of {self.width}"
+        column = next(name for name, at in self._index.items() if math.isnan(numbers[at]))
+        return f"has no number for {column}"
 
     def format(self, frame: ecimg.Frame, sequence: int, seconds: float) -> bytes:
         """The line that `parse` reads as this frame."""
@@ -147,3 +159,11 @@ class Layout:
         else:
             return
         raise ecimg.InputError(f"{origin}: link.{fault}.")
+
+
+def _number(word: bytes) -> float:
+    try:
+        number = float(word)
+    except ValueError:
+        return math.nan
+    return number if abs(number) <= LARGEST_NUMBER else math.nan

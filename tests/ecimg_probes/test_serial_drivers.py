@@ -7,7 +7,7 @@ import pytest
 import ecimg
 from ecimg.live.cables import Terminal, open_cable
 from ecimg.live.emulator import Emulator, Faults, Outage, firmware_for
-from ecimg.live.probe import driver_of
+from ecimg.profiles.link import driver_of
 from ecimg.profiles.profile import parse_profile
 from ecimg_probes import messages
 from ecimg_probes.packets import packet

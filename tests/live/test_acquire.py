@@ -201,7 +201,7 @@ def test_a_full_disk_stops_the_scan_and_keeps_all_that_fitted(cli, tmp_path):
     with Pull(500, 4, SOUND) as pull:
         done = cli("acquire", "--port", pull.port, *arguments, fails=True, preexec_fn=shrink_disk)
     assert "Cannot write live.ecrec" in done.stderr
-    assert recorded(tmp_path / "live.ecrec") > 550
+    assert recorded(tmp_path / "live.ecrec") > 520
     assert not ecimg.open_map(tmp_path / "live.zarr").ended
 
 

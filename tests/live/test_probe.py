@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ecimg
-from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.conditioning.options import SignalOptions
 from ecimg.formats.recordings.reader import Tally
 from ecimg.live import probe as module
 from ecimg.live.acquisition import advise_on_setup
@@ -23,7 +23,7 @@ def probe_of(bobbin, monkeypatch):
 
     def make(frames):
         driver = SimpleNamespace(nulled=True, frames=lambda: iter(frames), close=lambda: None)
-        monkeypatch.setattr(module, "driver_of", lambda _: ("mine", lambda *_: driver))
+        monkeypatch.setattr(module, "driver_of", lambda _: ("mine", lambda port, profile: driver))
         return Probe("any", bobbin)
 
     return make
@@ -37,7 +37,7 @@ def pull(step_mm, count=30):
 def test_a_plain_driver_resumes_with_its_clock_and_losses_carried_over(probe_of):
     past = Tally()
     past.add(99, replace(pull(1)[0], time=7.0))
-    numbers, frames = zip(*probe_of(pull(1, 2)).frames(1, past, idle=1.001), strict=True)
+    numbers, frames, _ = zip(*probe_of(pull(1, 2)).frames(1, past, idle=1.001), strict=True)
     assert (numbers, [frame.lost for frame in frames]) == ((600, 601), [500, 0])
     assert [frame.time for frame in frames] == pytest.approx([8.001, 8.003])
 

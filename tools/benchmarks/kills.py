@@ -24,7 +24,7 @@ import psutil
 import ecimg
 from ecimg.formats.recordings.reader import Recording
 from ecimg.pipeline.options import Options, chosen_sizer
-from ecimg.pipeline.session import replay_file
+from ecimg.pipeline.session import map_file
 from tools.live_rig import PATIENCE_S, Pull, running, same_map, wait_for
 
 KILLS_PER_SCAN = 5
@@ -82,9 +82,7 @@ def _checks(
         yield "frames", set(old) <= {_number(frame) for frame in Recording(recording).frames()}
         yield "opens", _opens(out)
         copy = shutil.copytree(out, folder / f"copy-{kill}.zarr")
-        replay_file(
-            recording, copy, None, Options(sizer=chosen_sizer(None, sizing)), {}, resume=True
-        )
+        map_file(recording, copy, None, Options(sizer=chosen_sizer(None, sizing)), {}, resume=True)
         replayed = ecimg.replay(recording, folder / f"replay-{kill}.zarr", sizing=sizing)
         yield "finished", same_map(copy, replayed.path)
 

@@ -1,5 +1,6 @@
 /* Firmware for the bobbin-10 profile that runs on a computer, with standard input and output as
- * its UART. On a board, keep `main` and replace the five functions above it.
+ * its UART. On a board, keep `main` and replace the five functions above it. `uart_read` sets
+ * the pace. The scan ends after FRAMES frames, where yours may end at a limit switch.
  *
  *     cc -o probe example.c ecimg_link.c
  */
@@ -14,6 +15,7 @@
 
 enum { FREQUENCIES = 4, SENSORS = 10, FRAME_US = 2000, COUNTS_PER_FRAME = 20, FRAMES = 500 };
 
+/* Stands in for the board's timer and encoder. `main` does not use it. */
 static uint32_t ticks;
 
 static void uart_write(const uint8_t *bytes, size_t count)
@@ -69,6 +71,7 @@ int main(void)
     static int32_t samples[FREQUENCIES][SENSORS][2];
     static uint8_t saturated[(SENSORS + 7) / 8];
     static ecimg_link link;
+    uint32_t frames = 0;
 
     ecimg_init(&link, &probe);
     for (;;) {
@@ -79,7 +82,7 @@ int main(void)
             continue;
         measure(samples, saturated);
         ecimg_send_frame(&link, microseconds(), encoder(), 0, samples, saturated);
-        if (ticks % FRAMES == 0)
+        if (++frames % FRAMES == 0)
             ecimg_end(&link);
     }
 }

@@ -1,23 +1,25 @@
 """Reads a recording: all that is whole in it, also while it is being written."""
 
 import json
-import logging
 import os
+import struct
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import BaseModel, Field, ValidationError
+
+from ecimg.contracts.doubts import Doubt, amend, warn
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
+from ecimg.contracts.limits import MOST_FREQUENCIES, MOST_SENSORS
 from ecimg.formats.recordings import layout
-from ecimg.formats.recordings.layout import END, FORMAT, FRAME, HEADER, MAGIC, MARKER, NOTE, Record
+from ecimg.formats.recordings.audit import Audit
+from ecimg.formats.recordings.layout import FORMAT, MAGIC, MARKER, Record, Taken, Waveform
 
-log = logging.getLogger("ecimg")
-
-# A failing disk can spoil thousands of places. The rest are counted in one warning.
-MOST_DAMAGE_WARNINGS = 10
 # Enough to tell the probe's speed through an encoder's jitter.
 RECENT_FRAMES = 64
 
@@ -28,7 +30,7 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
         return False
     with Path(path).open("rb") as file:
         head = file.read(layout.CHUNK)
-    return head.startswith(MAGIC) or MARKER + HEADER in head
+    return head.startswith(MAGIC) or MARKER + layout.HEADER in head
 
 
 @dataclass
@@ -48,53 +50,61 @@ class Tally:
         self.recent.append(frame)
 
 
+class _Header(BaseModel, strict=True):
+    profile: str
+    signals: dict[str, Any]
+    nulled: bool
+    scan: Annotated[int, Field(ge=0, lt=2**32)]
+    frequencies: Annotated[int, Field(gt=0, le=MOST_FREQUENCIES)]
+    sensors: Annotated[int, Field(gt=0, le=MOST_SENSORS)]
+    axes: list[str] = []
+
+
+class _Note(BaseModel):
+    warnings: list[str] = []
+    doubts: list[Doubt] | None = None
+
+
+class _End(BaseModel):
+    frames: Annotated[int, Field(ge=0, lt=2**63)]
+    bytes: int | None = None
+
+
 class Recording:
-    """A recording as a driver. What is cut off or damaged is left out, with a warning."""
+    """A recording as a driver. What is cut off or damaged is left out, and raises a doubt."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        header = self._header()
-        try:
-            self.profile_text: str = header["profile"]
-            self.signals: dict[str, Any] = header["signals"]
-            self.nulled: bool = header["nulled"]
-            self.scan: int = header["scan"]
-            self.shape: tuple[int, int] = (header["frequencies"], header["sensors"])
-        except KeyError as error:
-            raise InputError(f"{self.path}: the recording's header lacks {error}.") from None
+        self._opening = self._first_header()
+        header = self._checked(self._opening)
+        self.profile_text, self.signals = header.profile, header.signals
+        self.nulled, self.scan = header.nulled, header.scan
+        self.shape = (header.frequencies, header.sensors)
+        # With a pull speed, the positions in the file are not those in the map.
+        self._axes = [] if header.signals.get("pull_speed") else header.axes
         self.count = self._count()
         self._closed = False
 
     def frames(self) -> Iterator[Frame]:
-        """Yield the frames, and repeat the warnings that were given while they were taken."""
+        """Yield the frames, and raise again the doubts that were raised while they were taken."""
         return self.follow(lambda: False, old_bytes=self.path.stat().st_size)
 
     def follow(self, wait: Callable[[], bool], old_bytes: int) -> Iterator[Frame]:
         """Yield the frames of a file that is growing, until `wait` returns false at its end.
 
-        Warnings past the first `old_bytes` are not repeated: they have only just been given.
+        Doubts stored past the first `old_bytes` are not logged: they have only just been shown.
         """
-        count, ended = 0, False
-        for record, numbered in self._read(wait, log.warning):
-            ended = record.kind == END
-            if numbered:
-                count += 1
-                yield numbered[1]
-            elif record.kind == NOTE and record.start < old_bytes:
-                for warning in json.loads(record.payload).get("warnings", []):
-                    log.warning(warning)
-        if not ended and not self._closed:
-            log.warning(
-                f"{self.path.name} is cut off after {count:,} frames. "
-                "Whatever the probe passed after the last of them was not inspected."
-            )
+        return (taken.frame for taken in self._read(wait, old_bytes, warn, amend))
+
+    def taken(self) -> Iterator[Taken]:
+        """As `frames`, with each frame's number and the waveforms that were kept of it."""
+        return self._read(lambda: False, 0, warn, warn)
 
     def tally(self) -> Tally:
         """Read the whole file in silence, to learn where the scan has got to."""
         tally = Tally()
-        for _, numbered in self._read(lambda: False, lambda _: None):
-            if numbered:
-                tally.add(*numbered)
+        for taken in self._read(lambda: False, 0, lambda _: None, lambda _: None):
+            tally.add(taken.number, taken.frame)
         return tally
 
     def close(self) -> None:
@@ -102,65 +112,94 @@ class Recording:
         self._closed = True
 
     def _read(
-        self, wait: Callable[[], bool], warn: Callable[[str], None]
-    ) -> Iterator[tuple[Record, tuple[int, Frame] | None]]:
-        """Each whole record, with its frame if it holds one. Frames in damage count as lost."""
-        size = layout.frame_size(self.shape)
-        expected, whole_to, damaged_from, places = 0, len(MAGIC), None, 0
+        self,
+        wait: Callable[[], bool],
+        old_bytes: int,
+        tell: Callable[[Doubt], None],
+        tell_fresh: Callable[[Doubt], None],
+    ) -> Iterator[Taken]:
+        audit = Audit(self.path.name, self._axes, self.signals.get("null_frames") or 0)
+        counters: dict[int, int] = {}
+        waveforms: list[tuple[int, Waveform]] = []
         with self.path.open("rb", buffering=0) as file:
             for record in layout.records(file, wait):
                 if self._closed:
                     return
-                if record.start > whole_to and damaged_from is None:
-                    damaged_from = whole_to
-                whole_to = record.stop
-                numbered = None
-                if record.kind == FRAME and len(record.payload) == size:
-                    number, frame = layout.unpack_frame(record.payload, self.shape)
-                    if damaged_from is not None:
-                        missing = max(number - frame.lost - expected, 0)
-                        frame = replace(frame, lost=frame.lost + missing)
-                        places += 1
-                        if places <= MOST_DAMAGE_WARNINGS:
-                            warn(self._damage(damaged_from, expected, missing))
-                    numbered, expected, damaged_from = (number, frame), number + 1, None
-                yield record, numbered
-        if damaged_from is not None:
-            warn(
-                f"{self.path.name} is damaged at byte {damaged_from:,}, after its last whole "
-                "frame. Whatever was recorded there is missing from the map."
-            )
-        if places > MOST_DAMAGE_WARNINGS:
-            warn(f"{self.path.name} is damaged in {places:,} places in all.")
+                taken, stored = None, []
+                # A record that makes no sense is passed over, and so shows as damage.
+                with suppress(ValueError, RecursionError, struct.error):
+                    if record.kind == layout.FRAME:
+                        number, sent = layout.unpack_frame(record.payload, self.shape, counters)
+                        if frame := audit.frame(record, number, sent):
+                            own = tuple(each for owner, each in waveforms if owner == number)
+                            taken, waveforms = Taken(number, frame, own), []
+                    elif record.kind == layout.END:
+                        end = _End.model_validate_json(record.payload)
+                        audit.end(record, end.frames, end.bytes)
+                    elif record.kind == layout.HEADER and record.payload != self._opening:
+                        # Another scan, perhaps by another probe.
+                        break
+                    else:
+                        if record.kind == layout.COUNTER:
+                            counters = dict([layout.unpack_counter(record.payload)])
+                        elif record.kind == layout.WAVEFORM:
+                            waveforms.append(layout.unpack_waveform(record.payload))
+                        elif record.kind == layout.NOTE:
+                            stored = _doubts_in(record)
+                        audit.passed(record)
+                for doubt in stored:
+                    (tell if record.start < old_bytes else tell_fresh)(doubt)
+                while audit.doubts:
+                    tell(audit.doubts.pop(0))
+                if taken:
+                    yield taken
+            audit.finish(os.fstat(file.fileno()).st_size)
+        for doubt in audit.doubts:
+            tell(doubt)
 
-    def _damage(self, start: int, first: int, missing: int) -> str:
-        loss = {0: "no frame is", 1: f"frame {first:,} is"}.get(
-            missing, f"frames {first:,} to {first + missing - 1:,} are"
-        )
-        return f"{self.path.name} is damaged at byte {start:,}: {loss} missing."
-
-    def _header(self) -> dict[str, Any]:
+    def _first_header(self) -> bytes:
         if not is_recording(self.path):
             cause = "is not a recording" if self.path.exists() else "does not exist"
             raise InputError(f"{self.path} {cause}.")
         with self.path.open("rb") as file:
-            first = next((r for r in layout.records(file) if r.kind in (HEADER, FRAME)), None)
-        if first is None or first.kind != HEADER:
+            kinds = (layout.HEADER, layout.FRAME)
+            first = next((each for each in layout.records(file) if each.kind in kinds), None)
+        if first is None or first.kind != layout.HEADER:
             raise InputError(
                 f"{self.path} has no whole header, so its profile is unknown. "
                 "It was cut off or damaged at its very start: use another copy."
             )
-        header = json.loads(first.payload)
+        return first.payload
+
+    def _checked(self, payload: bytes) -> _Header:
+        try:
+            header = dict(json.loads(payload))
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(f"{self.path}: the recording's header is not a JSON object.") from None
         if header.get("format") != FORMAT:
             raise InputError(
                 f"{self.path} has recording format {header.get('format')}, and this ecimg reads "
                 f"format {FORMAT}. Update ecimg."
             )
-        return header
+        try:
+            return _Header.model_validate(header)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(
+                f"{self.path}: in the recording's header, {fault['loc'][0]}: {fault['msg']}."
+            ) from None
 
     def _count(self) -> int | None:
         """How many frames were written, if the recording was closed in good order."""
         with self.path.open("rb") as file:
             file.seek(max(self.path.stat().st_size - layout.SECTOR, 0))
             tail = list(layout.records(file))
-        return json.loads(tail[-1].payload)["frames"] if tail and tail[-1].kind == END else None
+        with suppress(ValidationError):
+            if tail and tail[-1].kind == layout.END:
+                return _End.model_validate_json(tail[-1].payload).frames
+        return None
+
+
+def _doubts_in(record: Record) -> list[Doubt]:
+    note = _Note.model_validate(json.loads(record.payload))
+    return note.doubts or [Doubt("recorded", warning) for warning in note.warnings]

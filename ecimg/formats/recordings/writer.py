@@ -11,8 +11,10 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 import ecimg
+from ecimg.contracts.doubts import Doubt
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
+from ecimg.files import platform
 from ecimg.formats.recordings import layout
 from ecimg.profiles.profile import Profile
 
@@ -53,6 +55,7 @@ def begin(path: Path, profile: Profile, signals: dict[str, Any], nulled: bool, s
         "scan": scan,
         "frequencies": len(profile.frequencies_hz),
         "sensors": profile.model.sensors,
+        "axes": [axis.key for axis in profile.model.surface.travel],
         "nulled": nulled,
         "profile": profile.text,
         "signals": signals,
@@ -63,17 +66,11 @@ def begin(path: Path, profile: Profile, signals: dict[str, Any], nulled: bool, s
         with draft.open("wb") as file:
             file.write(layout.pack_opening(header))
             file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+            platform.sync_file(file.fileno())
+        platform.replace(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
-    # The name must survive a power cut too. Windows cannot open a folder, and has no need to.
-    with suppress(OSError):
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        platform.unlink(draft)
+    platform.sync_folder(path.parent)
 
 
 class RecordingWriter:
@@ -100,23 +97,26 @@ class RecordingWriter:
         with self._file:
             self.sync()
 
-    def add(self, numbered: Iterable[tuple[int, Frame]]) -> None:
-        """Append frames, each with its number."""
-        records = [layout.pack_frame(number, frame) for number, frame in numbered]
+    def add(self, taken: Iterable[tuple[int, Frame] | layout.Taken]) -> None:
+        """Append frames, each behind its number."""
+        records = [layout.pack_frame(*each) for each in taken]
         self._write(b"".join(records))
         self.count += len(records)
 
-    def warn(self, warning: str) -> None:
-        """Append a warning, which every replay repeats."""
-        self._write(layout.pack_json(layout.NOTE, {"warnings": [warning]}))
+    def warn(self, doubt: Doubt) -> None:
+        """Append a doubt, which every replay raises again."""
+        note = {"doubts": [doubt.as_dict()], "warnings": [doubt.message]}
+        self._write(layout.pack_json(layout.NOTE, note))
 
     def end(self, reason: str) -> None:
         """Mark the recording as whole."""
-        self._write(layout.pack_json(layout.END, {"reason": reason, "frames": self.count}))
+        size = os.fstat(self._file.fileno()).st_size
+        end = {"reason": reason, "frames": self.count, "bytes": size}
+        self._write(layout.pack_json(layout.END, end))
 
     def sync(self) -> None:
         """Wait until all is on the disk."""
-        os.fsync(self._file.fileno())
+        platform.sync_file(self._file.fileno())
 
     def _write(self, data: bytes) -> None:
         if self._failure:

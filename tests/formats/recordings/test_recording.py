@@ -137,7 +137,7 @@ def test_appending_behind_a_cut_keeps_the_old_bytes_and_repeats_warnings(whole, 
     tally = Recording(path).tally()
     assert (tally.count, tally.next_number) == (5, 5)
     with RecordingWriter(path, tally.count) as writer:
-        writer.warn("The cable came out.")
+        writer.warn(ecimg.Doubt("unplugged", "The cable came out."))
         writer.add([(9, frame(9, lost=4))])
         writer.end("end of scan")
     frames = list(Recording(path).frames())
