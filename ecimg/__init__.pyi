@@ -1,13 +1,13 @@
 # The public names, for `lazy_loader` and for type checkers. Each is promised for ever.
 
 from .api.replay import replay as replay
+from .contracts.digitiser import Digitiser as Digitiser
 from .contracts.doubts import Doubt as Doubt
 from .contracts.doubts import warn as warn
 from .contracts.errors import InputError as InputError
 from .contracts.errors import PluginError as PluginError
 from .contracts.forward import Fidelity as Fidelity
 from .contracts.forward import ForwardModel as ForwardModel
-from .contracts.forward import Void as Void
 from .contracts.frames import Driver as Driver
 from .contracts.frames import Frame as Frame
 from .contracts.fusion import Fusion as Fusion
@@ -22,6 +22,11 @@ from .contracts.pose import PosedModel as PosedModel
 from .contracts.pose import PoseTerm as PoseTerm
 from .contracts.problem import Problem as Problem
 from .contracts.problem import Recovery as Recovery
+from .contracts.shapes import Void as Void
+from .contracts.sizing import Finding as Finding
+from .contracts.sizing import Sizer as Sizer
+from .contracts.sizing import Sizing as Sizing
+from .contracts.sizing import SizingProblem as SizingProblem
 from .contracts.surface import Axis as Axis
 from .contracts.surface import Region as Region
 from .contracts.surface import Surface as Surface

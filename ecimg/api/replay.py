@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ecimg.contracts.doubts import Doubt, keeping
 from ecimg.contracts.errors import InputError
+from ecimg.contracts.identity import checked_identity
 from ecimg.formats.scans.arrays import scan_from_arrays
 from ecimg.formats.scans.scan import profile_for
 from ecimg.inspection import Inspection
@@ -36,6 +37,7 @@ def replay(
     pull_speed: float | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    identity: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     resume: bool = False,
 ) -> Inspection:
@@ -69,6 +71,7 @@ def replay(
         chosen_sizer(sizer, sizing),
         signals,
         dict(sizer_options or {}),
+        checked_identity(identity, "identity"),
     )
     run: dict[str, Any] = {"overwrite": overwrite, "resume": resume, "earlier": doubts}
     if isinstance(scan, tuple):
