@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -11,9 +11,10 @@ import numpy as np
 
 import ecimg
 from ecimg_forward.cache import cached, progress
-from ecimg_forward.fields import Field, Ruler
 from ecimg_forward.numerics import Array, gauss
-from ecimg_forward.probe import Probe, Sources
+from ecimg_forward.polynomial import Monomials
+from ecimg_forward.poses import checked_poses
+from ecimg_forward.probe import Probe, SourceTables
 from ecimg_forward.scattering import Scatterer
 from ecimg_forward.sections import Layer, Section, Winding
 from ecimg_forward.wall import Wall
@@ -23,11 +24,15 @@ DEEPEST_SKIN_DEPTHS = 3.0
 
 
 class TabulatedModel(ABC):
-    """An `ecimg.ForwardModel`. A subclass sets the geometry, and tabulates the sound fields."""
+    """An `ecimg.ForwardModel` and `ecimg.PosedModel`. A subclass sets the geometry."""
 
     surface: ecimg.Surface
     window: ecimg.Region
     sensors: int
+    pose_terms: Sequence[ecimg.PoseTerm]
+    _sources: SourceTables
+    _degrees: Sequence[float]
+    """Of the polynomial for the sound reading, in each term of the pose."""
 
     def __init__(
         self,
@@ -41,17 +46,14 @@ class TabulatedModel(ABC):
         self._identity = f"{section!r} {tuple(frequencies_hz)}"
         self._omegas = math.tau * np.array(frequencies_hz, dtype=float)
         self._lift_offs = lift_offs
-        self._wall = Wall.of(layers, self._omegas.max(), min(lift_offs))
-        self._current = max(abs(coil.current_a) for coil in coils)
+        self._wall = Wall.of(layers, self._omegas, min(lift_offs))
         self.unit: Literal["t", "ohm"] = "ohm" if any(coil.senses for coil in coils) else "t"
+        current = max(abs(coil.current_a) for coil in coils)
+        self._gain = 1j * self._omegas / current if self.unit == "ohm" else self._omegas**0
 
     @abstractmethod
-    def _drive(self) -> Sources:
-        """All coils together, at their currents."""
-
-    @abstractmethod
-    def _sensors(self) -> list[Sources]:
-        """The sensors, in the order of their numbers."""
+    def _sound_polynomial(self) -> Array:
+        """[1 + monomial, frequency, sensor]: the reflected field or flux, then its coefficients."""
 
     @abstractmethod
     def _own_blind_spots(self) -> list[str]:
@@ -61,16 +63,11 @@ class TabulatedModel(ABC):
         """[u]: the columns of the window that are imaged."""
         return np.ones(len(self.window.u), dtype=bool)
 
-    def _field(self, source: object, u: Ruler, v: Ruler, compute: Callable[[], Array]) -> Field:
-        key = f"{source!r} {u} {v} {self._wall} {self._omegas.tolist()} {self.surface.v.radius}"
-        return Field(u, v, cached(key, compute))
-
     @cached_property
     def _probe(self) -> Probe:
-        gain = 1j * self._omegas / self._current if self.unit == "ohm" else self._omegas**0
-        return Probe(
-            self.surface, self._wall, self._omegas, self._drive(), tuple(self._sensors()), gain
-        )
+        tables = self._sources
+        drive, sensors = tables.drive(), tuple(tables.sensors())
+        return Probe(self.surface, self._wall, self._omegas, drive, sensors, self._gain, tables)
 
     @cached_property
     def _scatterer(self) -> Scatterer:
@@ -125,8 +122,46 @@ class TabulatedModel(ABC):
         self, void: ecimg.Void, positions: Array, fidelity: ecimg.Fidelity = "standard"
     ) -> Array:
         """[position, frequency, sensor]: the signal of one void."""
+        return self._response(void, np.asarray(positions, dtype=float), None, fidelity)
+
+    def posed_response(
+        self,
+        void: ecimg.Void,
+        positions: Array,
+        poses: Array,
+        fidelity: ecimg.Fidelity = "standard",
+    ) -> Array:
+        """As `response`, with the probe at `poses[position, term]`.
+
+        The conductivity is the part's, so its mean over the positions is taken.
+        """
+        poses = checked_poses(poses, self.pose_terms)
+        if len(poses) != len(positions):
+            raise ValueError(f"{len(positions)} positions need as many poses, not {len(poses)}")
+        return self._response(void, np.asarray(positions, dtype=float), poses, fidelity)
+
+    def _response(
+        self, void: ecimg.Void, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
+    ) -> Array:
         if fidelity != "linear" and self._wall.magnetic:
             raise NotImplementedError(
                 "the part is magnetic, and the linear model is only a rough one of a void in it"
             )
-        return self._scatterer.response(void, np.asarray(positions, dtype=float), fidelity)
+        return self._scatterer.response(void, positions, poses, fidelity)
+
+    def sound(self, poses: Array) -> Array:
+        """[pose, frequency, sensor]: the reading over sound metal, less that at the zero pose."""
+        return self._monomials.evaluate(self._sound[1:], checked_poses(poses, self.pose_terms))
+
+    def sound_less_air(self) -> Array:
+        """[frequency, sensor]: the reading over sound metal at the zero pose, less that in air."""
+        return self._sound[0].copy()
+
+    @cached_property
+    def _monomials(self) -> Monomials:
+        return Monomials(self.pose_terms, self._degrees)
+
+    @cached_property
+    def _sound(self) -> Array:
+        key = f"sound {self._identity} {[term.limits for term in self.pose_terms]} {self._degrees}"
+        return cached(key, self._sound_polynomial) * self._gain[:, None]

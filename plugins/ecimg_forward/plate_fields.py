@@ -10,13 +10,15 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from ecimg_forward.cache import progress
-from ecimg_forward.fields import Ruler, sharpened
+from ecimg_forward.fields import SinhGrid, prefiltered
 from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, half_steps
-from ecimg_forward.wall import Wall
+from ecimg_forward.wall import Metal, Wall
 
 Spectrum = Callable[[Array, Array], Array]
 """(kx, ky) ↦ S[ky, kx]."""
+
+_Wave = tuple[Metal, Array, Array, Array]
+"""A layer, its λ, and the ratio of the upward wave to the downward at its bottom and its top."""
 
 # Waves up to K = DECAY / lift-off are kept: the next has fallen by exp(−12) at the surface.
 DECAY = 12.0
@@ -25,14 +27,14 @@ RADIAL_SAMPLES = 4000
 
 
 def dipole(axis: tuple[float, ...], height: float, kx: Array, ky: Array) -> Array:
-    """A magnetic dipole of unit moment: S = μ0/2 · (j kx nx + j ky ny + K nz) · exp(−K h)."""
+    """F2. A magnetic dipole of unit moment: S = μ0/2 · (j kx nx + j ky ny + K nz) · exp(−K h)."""
     k = np.hypot(kx, ky[:, None])
     along = 1j * (kx * axis[0] + ky[:, None] * axis[1]) + k * axis[2]
     return MU0 / 2 * along * np.exp(-k * height)
 
 
 def winding(area: Array, bottom: float, height: float, kx: Array, ky: Array) -> Array:
-    """One ampere-turn, as a sheet of upright dipoles. `area` is the mean transform of its turns."""
+    """F2. One ampere-turn, as a sheet of dipoles. `area` is the mean transform of its turns."""
     k = np.hypot(kx, ky[:, None])
     return MU0 / 2 * k * area * np.exp(-k * bottom) * scipy.special.exprel(-k * height)
 
@@ -71,48 +73,56 @@ def _across(width: float, highest: float) -> int:
     return min(8 + math.ceil(width * highest / 3), 200)
 
 
-def transfer(wall: Wall, omega: float, k: Array) -> tuple[Array, Array]:
-    """[depth node, K]: Bz in the metal for a unit incident wave, and its derivative along z."""
-    # Upwards first: the admittance −(∂Bz/∂depth)/(μ Bz) that each layer sees beneath it.
+def _admittances(wall: Wall, omega: Array | float, k: Array) -> tuple[Array, list[_Wave]]:
+    """F3. The wall's admittance −(∂Bz/∂depth)/(μ Bz), found upwards, and each layer's wave."""
     admittance, waves = k / MU0 + 0j, []
     for metal in reversed(wall.metals):
         decay = np.sqrt(k**2 + metal.diffusion(omega))
         own = decay / metal.permeability
-        reflection = (own - admittance) / (own + admittance)
-        echo = reflection * np.exp(-2 * decay * (metal.bottom - metal.top))
-        admittance = own * (1 - echo) / (1 + echo)
-        waves.append((metal, decay, reflection, echo))
+        at_bottom = (own - admittance) / (own + admittance)
+        at_top = at_bottom * np.exp(-2 * decay * (metal.bottom - metal.top))
+        admittance = own * (1 - at_top) / (1 + at_top)
+        waves.append((metal, decay, at_bottom, at_top))
+    return admittance, waves[::-1]
 
+
+def reflection(wall: Wall, omega: Array | float, k: Array) -> Array:
+    """Γ(K) of F3: the reflected Bz over the incident one, at the surface."""
+    admittance = MU0 * _admittances(wall, omega, k)[0]
+    return (k - admittance) / (k + admittance)
+
+
+def transfer(wall: Wall, omega: float, k: Array) -> tuple[Array, Array]:
+    """F3. [depth node, K]: Bz in the metal for a unit incident wave, and its derivative along z."""
+    admittance, waves = _admittances(wall, omega, k)
     entering = 2 * k / (k + MU0 * admittance)
     values, slopes = [], []
-    for metal, decay, reflection, echo in reversed(waves):
+    for metal, decay, at_bottom, at_top in waves:
         thickness, below_top = metal.bottom - metal.top, (metal.depths - metal.top)[:, None]
-        amplitude = entering / (1 + echo)
+        amplitude = entering / (1 + at_top)
         down = amplitude * np.exp(-decay * below_top)
-        up = amplitude * reflection * np.exp(-decay * (2 * thickness - below_top))
+        up = amplitude * at_bottom * np.exp(-decay * (2 * thickness - below_top))
         values.append(down + up)
         slopes.append(decay * (down - up))
-        entering = amplitude * (1 + reflection) * np.exp(-decay * thickness)
+        entering = amplitude * (1 + at_bottom) * np.exp(-decay * thickness)
     return np.concatenate(values), np.concatenate(slopes)
 
 
-def wavenumbers(ruler: Ruler, extent: float, lift_off: float) -> Array:
+def wavenumbers(grid: SinhGrid, extent: float, lift_off: float) -> Array:
     """The waves for a source of half-width `extent`, whose images then lie out of reach."""
-    return half_steps(2.3 * (ruler.reach + extent), DECAY / lift_off)
+    return half_steps(2.3 * (grid.reach + extent), DECAY / lift_off)
 
 
-def tabulate(
-    source: Spectrum, k: Array, ruler: Ruler, wall: Wall, omegas: Array, title: str
-) -> Array:
+def tabulate(spectrum: Array, k: Array, grid: SinhGrid, wall: Wall, omegas: Array) -> Array:
     """The values of a `Field`: A = (j ky, −j kx) Bz / K², summed over the waves k × k."""
     kx, ky = k, k[:, None]
     magnitude = np.hypot(kx, ky)
-    spectrum = source(k, k) * ((k[1] - k[0]) / math.tau) ** 2
+    spectrum = spectrum * ((k[1] - k[0]) / math.tau) ** 2
     samples = np.geomspace(magnitude.min(), magnitude.max(), RADIAL_SAMPLES)
     index = np.interp(np.log(magnitude), np.log(samples), np.arange(RADIAL_SAMPLES))
     before = np.minimum(index.astype(np.intp), RADIAL_SAMPLES - 2)
     share = (index - before).astype(np.float32)
-    waves = np.exp(1j * np.outer(ruler.nodes, k)).astype(np.complex64)
+    waves = np.exp(1j * np.outer(grid.nodes, k)).astype(np.complex64)
     derivative = waves * (1j * k).astype(np.complex64)
     stream = (spectrum / magnitude**2).astype(np.complex64)
 
@@ -120,15 +130,15 @@ def tabulate(
         gain = gain.astype(np.complex64)
         return stream * (gain[before] + share * np.diff(gain)[before])
 
-    shape = (ruler.count, ruler.count, 5 if wall.magnetic else 2, omegas.size, wall.nodes)
+    shape = (grid.count, grid.count, 5 if wall.has_permeability else 2, omegas.size, wall.nodes)
     table = np.empty(shape, np.complex64)
-    for f, omega in enumerate(progress(list(omegas), title)):
+    for f, omega in enumerate(omegas):
         for node, (value, slope) in enumerate(zip(*transfer(wall, omega, samples), strict=True)):
             psi = passed(value)
             parts = [derivative @ psi @ waves.T, -waves @ psi @ derivative.T]
-            if wall.magnetic:
+            if wall.has_permeability:
                 rising = passed(slope)
                 parts += [waves @ rising @ derivative.T, derivative @ rising @ waves.T]
                 parts += [waves @ passed(value * samples**2) @ waves.T]
             table[..., f, node] = np.stack(parts, axis=-1)
-    return sharpened(table)
+    return prefiltered(table)

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 import ecimg
-from ecimg_forward.fields import Field
+from ecimg_forward.fields import Field, Placed
 from ecimg_forward.numerics import MU0, Array, gauss_between
 from ecimg_forward.wall import Wall
+
+# Poses whose conductivities round alike share their tables. Half a step changes a signal by 0.5%
+# at most.
+CONDUCTIVITY_STEP = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +24,29 @@ class Sources:
     places: Array
     pointlike: bool = False
 
+    def at(self, positions: Array) -> Placed:
+        """Where they stand at each position of a probe that runs true."""
+        return Placed(self.field, positions[:, None] + self.places, pointlike=self.pointlike)
+
+
+class SourceTables(Protocol):
+    """The sources of one geometry."""
+
+    def drive(self) -> Sources:
+        """All coils together, at their currents."""
+
+    def sensors(self) -> list[Sources]:
+        """The sensors, in the order of their numbers."""
+
+    def posed(
+        self, positions: Array, poses: Array, conductivity: float, near: Array
+    ) -> tuple[list[Placed], list[Placed]]:
+        """The parts of the drive, and the sensors, for fields that are wanted `near` a point."""
+
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """By reciprocity, a current P in the metal changes a reading by gain · ∫ Á·P dV.
+    """F1. By reciprocity, a current P in the metal changes a reading by gain · ∫ Á·P dV.
 
     Á is the potential that the sensor would set up as a source: a dipole of unit moment, with a
     gain of 1, or a coil carrying 1 A, with a gain of jω over the drive current.
@@ -35,22 +59,54 @@ class Probe:
     sensors: tuple[Sources, ...]
     gain: Array
     """[frequency]."""
+    tables: SourceTables
+
+    @property
+    def components(self) -> int:
+        """Of the vector potential: along u and v, and in a pipe along the depth."""
+        return self.drive.field.values.shape[2] - 3 * self.wall.has_permeability
+
+    def wall_at(self, poses: Array | None) -> Wall:
+        """The wall, with the mean conductivity of some poses."""
+        return self.wall.conducting(_conductivity(poses))
+
+    def placed(
+        self, positions: Array, poses: Array | None, near: Array
+    ) -> tuple[list[Placed], list[Placed]]:
+        """The parts of the drive, and the sensors, for fields that are wanted `near` a point."""
+        if poses is None:
+            return [self.drive.at(positions)], [design.at(positions) for design in self.sensors]
+        return self.tables.posed(positions, poses, _conductivity(poses), near)
+
+    def drive_field(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
+        """A[position, point, component, frequency, depth node]."""
+        parts = self.placed(positions, poses, points.mean(axis=0))[0]
+        fields = [part.sample(points, self.surface.v)[:, 0, :, : self.components] for part in parts]
+        return sum(fields[1:], fields[0])
+
+    def sensor_fields(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
+        """Á[position, sensor, point, component, frequency, depth node]."""
+        designs = self.placed(positions, poses, points.mean(axis=0))[1]
+        fields = [d.sample(points, self.surface.v)[:, :, :, : self.components] for d in designs]
+        return np.concatenate(fields, axis=1) if fields[1:] else fields[0]
 
     def sample(self, field: Field, origins: Array, points: Array) -> Array:
         """[origin, point, component, frequency, depth node], for a source at each origin (u, v)."""
         offsets = points - origins[:, None]
         return field.at(offsets[..., 0], self.surface.v.shortest(offsets[..., 1]))
 
-    def depth_weights(self, start: float, end: float, radial: bool) -> Array:
+    def depth_weights(
+        self, start: float, end: float, radial: bool, poses: Array | None = None
+    ) -> Array:
         """[component, frequency, node, node]: ∫ over depth of jωσ Á·A + (μ0 − μ) H́·H.
 
         This is the paper's −σ E·É − jω(μ0 − μ) H·H́. With `radial`, the volume widens with depth,
         as a voxel of a pipe does.
         """
         components = self.drive.field.values.shape[2]
-        electric = components - 3 if self.wall.magnetic else components
+        electric = self.components
         weights = np.zeros((components, self.omegas.size, *[self.wall.nodes] * 2), np.complex64)
-        for metal, nodes, top, bottom in self.wall.between(start, end):
+        for metal, nodes, top, bottom in self.wall_at(poses).between(start, end):
             depths, lengths = gauss_between(top, bottom, metal.nodes + 1)
             if radial:
                 lengths = lengths * [self.surface.v.metres(depth) for depth in depths]
@@ -61,16 +117,28 @@ class Probe:
             weights[electric:, :, nodes, nodes] = (MU0 - mu) / mu**2 * gram
         return weights
 
-    def first_order(self, points: Array, position: Array, weights: Array) -> Iterator[Array]:
-        """For each sensor, [frequency, span, point]: the signal of a void, per unit of its area.
+    def first_order(
+        self, points: Array, position: Array, weights: Array, pose: Array | None = None
+    ) -> Iterator[Array]:
+        """F1. For each sensor, [frequency, span, point]: the signal of a void, per unit of area.
 
         `weights[span, …]` holds `depth_weights` for each span of depth.
         """
-        drive = self.sample(self.drive.field, self.drive.places + position, points)[0]
+        poses, around = None if pose is None else pose[None], self.surface.v
+        parts, designs = self.placed(position[None], poses, points.mean(axis=0))
+        drive = np.sum([part.sample(points, around, (0, 0)) for part in parts], axis=0)
         weighted = np.einsum("pcfd,scfde->fpsce", drive, weights, optimize=True)
         weighted = weighted.reshape(*weighted.shape[:3], -1)
-        for design in self.sensors:
-            for place in design.places:
-                sensor = self.sample(design.field, (place + position)[None], points)[0]
+        for design in designs:
+            for source in range(design.origins.shape[1]):
+                sensor = design.sample(points, around, (0, source))
                 sensor = sensor.transpose(2, 0, 1, 3).reshape(*weighted.shape[:2], -1, 1)
                 yield (weighted @ sensor)[..., 0].transpose(0, 2, 1)
+
+
+def _conductivity(poses: Array | None) -> float:
+    """The factor on the profile's conductivity. It is the last term of every pose."""
+    if poses is None or not len(poses):
+        return 1.0
+    mean = float(np.clip(poses[:, -1].mean(), -0.9, 9))
+    return 1 + CONDUCTIVITY_STEP * round(mean / CONDUCTIVITY_STEP)

@@ -16,9 +16,10 @@ import scipy
 import ecimg
 from ecimg_forward import outlines
 from ecimg_forward.depth_kernel import Kernel, kernel
-from ecimg_forward.fields import Field
+from ecimg_forward.fields import Placed
 from ecimg_forward.numerics import Array
-from ecimg_forward.probe import Probe, Sources
+from ecimg_forward.probe import Probe
+from ecimg_forward.wall import Wall
 
 # A gradient that vanishes on the void's walls drives no current. This share of the identity, times
 # the void's slenderness, keeps the system regular, and changes the signal by under 0.1%.
@@ -74,9 +75,11 @@ class Scatterer:
         self._factors = lru_cache(96)(self._factorise)
         self._moments = lru_cache(12)(self._project)
 
-    def response(self, void: ecimg.Void, positions: Array, fidelity: ecimg.Fidelity) -> Array:
-        """[position, frequency, sensor]."""
-        wall, around = self._probe.wall, self._probe.surface.v
+    def response(
+        self, void: ecimg.Void, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
+    ) -> Array:
+        """[position, frequency, sensor]. With no poses, the probe runs true."""
+        wall, around = self._probe.wall_at(poses), self._probe.surface.v
         start, end = max(void.start, 0.0), min(void.end, wall.thickness)
         if min(void.length, void.width, end - start) <= 0:
             raise ValueError(f"{void} holds no metal of a wall {wall.thickness:g} m thick")
@@ -96,45 +99,54 @@ class Scatterer:
         placing = void.centre, direction, metres
         area = outline.length * outline.width * (math.pi / 4 if outline.shape == "disc" else 1)
 
-        rule = self._rule(outline)
+        if poses is not None and len(poses):
+            poses = np.column_stack([poses[:, :-1], np.full(len(poses), poses[:, -1].mean())])
         if fidelity == "linear":
-            return area * self._first_order(
-                rule, self._points(outline, *placing), start, end, positions
-            )
+            weights = self._probe.depth_weights(start, end, False, poses)
+            return area * self._first_order(outline, placing, weights, positions, poses)
         sensors = sum(len(design.places) for design in self._probe.sensors)
-        step = max(MOST_SAMPLES // (sensors * len(rule.weights)), 1)
-        signals = [
-            self._full(outline, placing, start, end, positions[first : first + step])
-            for first in range(0, len(positions), step)
-        ]
-        shape = (0, self._probe.omegas.size, sensors)
-        return area * (end - start) * np.concatenate(signals or [np.zeros(shape, complex)])
+        signal = np.empty((len(positions), self._probe.omegas.size, sensors), complex)
+        step = max(MOST_SAMPLES // (sensors * len(self._rule(outline).weights)), 1)
+        for first in range(0, len(positions), step):
+            batch = slice(first, first + step)
+            frames = positions[batch].tobytes(), None if poses is None else poses[batch].tobytes()
+            moments = self._moments(outline, *placing, *frames)
+            signal[batch] = (end - start) * self._full(outline, wall, start, end, *moments)
+        if wall.has_permeability:
+            # The metal's weak magnetisation is missing from the void too, and diverts no current.
+            weights = self._probe.depth_weights(start, end, False, poses)
+            weights[: self._probe.components] = 0
+            signal += self._first_order(outline, placing, weights, positions, poses)
+        return area * signal
 
     def _first_order(
-        self, rule: outlines.Rule, points: Array, start: float, end: float, positions: Array
-    ) -> Array:
-        weights = self._probe.depth_weights(start, end, radial=False)[None]
-        signals = [
-            [
-                density[:, 0] @ rule.weights
-                for density in self._probe.first_order(points, at, weights)
-            ]
-            for at in positions
-        ]
-        return np.array(signals).reshape(len(positions), -1, self._probe.omegas.size).swapaxes(1, 2)
-
-    def _full(
         self,
         outline: _Outline,
         placing: tuple[tuple[float, float], float, float],
-        start: float,
-        end: float,
+        weights: Array,
         positions: Array,
+        poses: Array | None,
     ) -> Array:
-        """The signal per unit volume: the mean of Á·σp, where J(p) = jωσA."""
+        """F1, per unit of the void's area."""
+        probe, rule, points = self._probe, self._rule(outline), self._points(outline, *placing)
+        signals = [
+            [
+                density[:, 0] @ rule.weights
+                for density in probe.first_order(points, at, weights[None], pose)
+            ]
+            for at, pose in zip(
+                positions, [None] * len(positions) if poses is None else poses, strict=True
+            )
+        ]
+        sensors = sum(len(design.places) for design in probe.sensors)
+        return np.array(signals, complex).reshape(-1, sensors, probe.omegas.size).swapaxes(1, 2)
+
+    def _full(
+        self, outline: _Outline, wall: Wall, start: float, end: float, drive: Array, sensors: Array
+    ) -> Array:
+        """F9. The signal per unit volume: the mean of Á·σp, where J(p) = jωσA."""
         probe = self._probe
-        drive, sensors = self._moments(outline, *placing, positions.tobytes())
-        projection, factors = self._factors(outline, start, end)
+        projection, factors = self._factors(outline, wall, start, end)
         loads = drive @ projection.T
         currents, first = np.empty_like(loads), 0
         for copies, by_frequency in factors:
@@ -144,11 +156,11 @@ class Scatterer:
                 solved, _ = scipy.linalg.lapack.zgetrs(
                     lu, pivots, loads[f, :, own].reshape(-1, size).T
                 )
-                currents[f, :, own] = solved.T.reshape(len(positions), -1, len(projection))
+                currents[f, :, own] = solved.T.reshape(len(sensors), -1, len(projection))
             first = own.stop
         at_nodes = (currents @ projection).astype(np.complex64)
         signal = (sensors @ at_nodes.swapaxes(0, 1).reshape(*sensors.shape[:2], -1, 1))[..., 0]
-        scale = 1j * probe.omegas * probe.wall.metals[0].conductivity * probe.gain
+        scale = 1j * probe.omegas * wall.metals[0].conductivity * probe.gain
         return signal * scale[:, None]
 
     def _counts(self, outline: _Outline) -> tuple[int, int]:
@@ -198,43 +210,48 @@ class Scatterer:
         direction: float,
         metres: float,
         position_bytes: bytes,
+        pose_bytes: bytes | None,
     ) -> tuple[Array, Array]:
         """The mean of p·A: [frequency, position, function, node] for the drive, and
         [position, frequency, sensor, function and node] for the sensors.
         """
         probe, positions = self._probe, np.frombuffer(position_bytes).reshape(-1, 2)
+        poses = (
+            None if pose_bytes is None else np.frombuffer(pose_bytes).reshape(len(positions), -1)
+        )
         # A far sensor's field is smooth over the void, and needs no more points than the basis.
         sparse = replace(outline, effort=replace(outline.effort, density=0))
         far = outline.effort.far * (max(outline.length, outline.width) / 2 + self._sharp)
 
-        def means(field: Field, origins: Array, outline: _Outline) -> Array:
+        def means(sources: Placed, chosen: Array, outline: _Outline) -> Array:
             rule, points = self._rule(outline), self._points(outline, centre, direction, metres)
-            components, *rest = field.values.shape[2:]
-            weighted = rule.functions @ _turning(direction)[:, :components] * rule.weights[:, None]
-            flat = probe.sample(field, origins, points).view(np.float32)
-            flat = flat.reshape(len(origins), len(points) * components, 2 * math.prod(rest))
+            turning = _turning(direction)[:, : probe.components]
+            weighted = rule.functions @ turning * rule.weights[:, None]
+            field = sources.sample(points, probe.surface.v, chosen)[:, :, : probe.components]
+            flat = field.view(np.float32).reshape(len(field), len(points) * probe.components, -1)
             product = weighted.reshape(len(weighted), -1).astype(np.float32) @ flat
-            return product.view(np.complex64).reshape(*product.shape[:2], *rest)
+            return product.view(np.complex64).reshape(*product.shape[:2], *field.shape[3:])
 
-        def moments(sources: Sources) -> Array:
-            origins = (positions[:, None] + sources.places).reshape(-1, 2)
-            along, across = (origins - centre).T
+        def moments(sources: Placed) -> Array:
+            along, across = np.moveaxis(sources.origins - centre, -1, 0)
             is_far = np.hypot(along, probe.surface.v.shortest(across) * metres) > far
+            every = np.ones(is_far.shape, bool)
             if sources.pointlike and is_far.any():
-                result = means(sources.field, origins, sparse)
+                result = means(sources, every, sparse)
                 if not is_far.all():
-                    result[~is_far] = means(sources.field, origins[~is_far], outline)
+                    result[~is_far.ravel()] = means(sources, ~is_far, outline)
             else:
-                result = means(sources.field, origins, outline)
-            return result.reshape(len(positions), -1, *result.shape[1:])
+                result = means(sources, every, outline)
+            return result.reshape(*is_far.shape, *result.shape[1:])
 
-        sensors = np.concatenate([moments(design) for design in probe.sensors], axis=1)
+        parts, designs = probe.placed(positions, poses, np.array(centre))
+        sensors = np.concatenate([moments(design) for design in designs], axis=1)
         sensors = sensors.transpose(0, 3, 1, 2, 4)
-        drive = moments(probe.drive)[:, 0].transpose(2, 0, 1, 3)
+        drive = np.sum([moments(part)[:, 0] for part in parts], axis=0).transpose(2, 0, 1, 3)
         return drive, sensors.reshape(*sensors.shape[:3], -1)
 
     def _factorise(
-        self, outline: _Outline, start: float, end: float
+        self, outline: _Outline, wall: Wall, start: float, end: float
     ) -> tuple[Array, list[tuple[int, list[tuple[Array, Array]]]]]:
         """The depth projection, and for each family its copies and its LU factors by frequency."""
         counts = self._counts(outline)
@@ -245,14 +262,14 @@ class Scatterer:
             basis = outlines.rectangle_basis(aspect, counts, outline.effort.wavenumbers)
         degrees = outline.effort.depth + self._extra_degrees
         k = basis.wavenumbers / (outline.length / 2)
-        wall = kernel(self._probe.wall, self._probe.omegas, start, end, degrees, k)
+        depth = kernel(wall, self._probe.omegas, start, end, degrees, k)
         sides = outline.length, outline.width, end - start
         ridge = RIDGE * min(sides) / sorted(sides)[1]
         getrf = scipy.linalg.lapack.zgetrf
-        return wall.projection, [
+        return depth.projection, [
             (
                 family.copies,
-                [getrf(matrix.T, overwrite_a=True)[:2] for matrix in _system(family, wall, ridge)],
+                [getrf(matrix.T, overwrite_a=True)[:2] for matrix in _system(family, depth, ridge)],
             )
             for family in basis.families
         ]

@@ -1,0 +1,81 @@
+"""The `[pipe]` table of a profile."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ecimg_forward.numerics import MM
+from ecimg_forward.pipe_fields import Face
+from ecimg_forward.poses import PipePose
+from ecimg_forward.sections import Direction, Layers, Offset, Section, Size, Winding
+
+
+class Bobbin(Winding):
+    """A coil round the pipe's axis."""
+
+    z_mm: Offset
+    radii_mm: tuple[Size, Size]
+    length_mm: Annotated[float, Field(ge=0, le=2000)]
+
+    @property
+    def radii(self) -> tuple[float, float]:
+        """Inner and outer, in metres."""
+        return self.radii_mm[0] * MM, self.radii_mm[1] * MM
+
+    def gap(self, face: Face) -> float:
+        """From the nearest turn to the metal."""
+        return min(abs(face.radius - radius) for radius in self.radii)
+
+
+class SensorRing(Section):
+    """Field sensors of one design, round the axis."""
+
+    z_mm: Offset
+    radius_mm: Size
+    angles_deg: Annotated[tuple[float, ...], Field(min_length=1)]
+    axis: Direction
+
+    def gap(self, face: Face) -> float:
+        """From a sensor to the metal."""
+        return abs(face.radius - self.radius_mm * MM)
+
+
+class PipeSection(Section):
+    """The `[pipe]` table. Its `repr` is a key of the cache, and leaves out what no table holds."""
+
+    inner_radius_mm: Size
+    voxel_z_mm: Size
+    voxel_angle_deg: Annotated[float, Field(ge=0.01, le=180)]
+    voxel_depth_mm: Size
+    band_mm: tuple[Annotated[float, Field(ge=0)], Size]
+    layers: Layers
+    coils: Annotated[tuple[Bobbin, ...], Field(min_length=1)]
+    sensors: tuple[SensorRing, ...] = ()
+    pose: Annotated[PipePose, Field(repr=False)] = PipePose()
+
+    @model_validator(mode="after")
+    def _probe_fits(self) -> Self:
+        if any(coil.radii_mm[0] > coil.radii_mm[1] for coil in self.coils):
+            raise ValueError("a coil's radii_mm must be [inner, outer]")
+        radii = [coil.radii_mm[1] for coil in self.coils] + [s.radius_mm for s in self.sensors]
+        if max(radii) >= self.inner_radius_mm:
+            raise ValueError(
+                f"a coil or sensor at radius {max(radii):g} mm does not fit in a bore of "
+                f"inner_radius_mm = {self.inner_radius_mm:g}"
+            )
+        return self
+
+    @property
+    def face(self) -> Face:
+        """The surface that faces the probe."""
+        return Face(self.inner_radius_mm * MM, 1)
+
+    @property
+    def driving(self) -> list[Bobbin]:
+        """The coils that carry a current."""
+        return [coil for coil in self.coils if coil.current_a]
+
+    @property
+    def sensing(self) -> list[Bobbin | SensorRing]:
+        """The rings of field sensors, or the coils that sense."""
+        return [*self.sensors, *(coil for coil in self.coils if coil.senses)]
