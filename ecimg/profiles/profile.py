@@ -1,7 +1,6 @@
 """Hardware profiles: a probe and a part, described in TOML."""
 
 import os
-import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from ecimg.contracts.errors import InputError
 from ecimg.contracts.forward import ForwardModel
 from ecimg.contracts.limits import MOST_FREQUENCIES, MOST_SENSITIVITY_ENTRIES, MOST_SENSORS
 from ecimg.files.text import read_text
+from ecimg.profiles.faults import faults_of, line_of
 from ecimg.registry.plugins import Registry, blame
 
 FORMAT = 1
@@ -59,7 +59,7 @@ class Profile:
         try:
             return schema.model_validate(self.link)
         except ValidationError as error:
-            raise _explained(error, self.text, self.origin, "link") from None
+            raise faults_of(error, self.text, self.origin, "link") from None
 
 
 def built_in_profiles() -> dict[str, Path]:
@@ -98,7 +98,7 @@ def parse_profile(text: str, origin: str) -> Profile:
     try:
         head = _Head.model_validate(table)
     except ValidationError as error:
-        raise _explained(error, text, origin) from None
+        raise faults_of(error, text, origin) from None
     assert make is not None
     if len(set(head.frequencies_hz)) < len(head.frequencies_hz):
         raise InputError(f"{origin}: frequencies_hz lists a frequency twice.")
@@ -107,7 +107,7 @@ def parse_profile(text: str, origin: str) -> Profile:
         try:
             model: ForwardModel = make(section, head.frequencies_hz)
         except ValidationError as error:
-            raise _explained(error, text, origin, head.model) from None
+            raise faults_of(error, text, origin, head.model) from None
         except ValueError as error:
             raise InputError(f"{origin}: [{head.model}]: {error}") from None
         _check_size(model, len(head.frequencies_hz), origin)
@@ -140,7 +140,7 @@ def _model_named(name: str, text: str, origin: str) -> Callable[..., ForwardMode
     try:
         return registry.get(kind, name if name in registry.offers[kind] else name.lower())
     except InputError as error:
-        raise InputError(f"{origin} line {_line_of(('model',), text)}: {error}") from None
+        raise InputError(f"{origin} line {line_of(('model',), text)}: {error}") from None
 
 
 def _check_size(model: ForwardModel, frequencies: int, origin: str) -> None:
@@ -153,31 +153,3 @@ def _check_size(model: ForwardModel, frequencies: int, origin: str) -> None:
             f"frequencies is past the limit of {MOST_SENSITIVITY_ENTRIES:,}. "
             "Use larger voxels or a smaller view."
         )
-
-
-def _explained(error: ValidationError, text: str, origin: str, *table: str) -> InputError:
-    faults = []
-    # An unknown key first: a misspelling also shows up as a missing key.
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:3]:
-        path = (*table, *fault["loc"])
-        cause = {"extra_forbidden": "unknown key", "missing": "missing"}.get(
-            fault["type"], fault["msg"].removeprefix("Value error, ")
-        )
-        name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
-        line = _line_of(path, text)
-        faults.append(f"{origin}{f' line {line}' if line else ''}: {name[1:]}: {cause}")
-    return InputError("\n".join(faults))
-
-
-def _line_of(path: tuple[str | int, ...], text: str) -> int | None:
-    """The line that comes nearest to a key, found by following its path down the text."""
-    found = None
-    matches: list[re.Match[str]] = []
-    for part in path:
-        if isinstance(part, str):
-            key = re.compile(rf"^[^#\n]*?\b{re.escape(part)}\b[ \t]*[=\]]", re.M | re.I)
-            matches = list(key.finditer(text, found or 0))
-            found = matches[0].start() if matches else found
-        elif part < len(matches) and "[[" in matches[0].group():
-            found = matches[part].start()
-    return None if found is None else text.count("\n", 0, found) + 1
