@@ -10,7 +10,6 @@ import json
 import os
 import re
 import shutil
-import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
@@ -23,6 +22,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ecimg.contracts.errors import InputError
+from ecimg.files import platform
 
 METADATA = "zarr.json"
 # Maps are mostly constant, so the fastest level already shrinks them 200 times.
@@ -60,7 +60,7 @@ class Array:
     shape: tuple[int, ...]
     chunk: tuple[int, ...]
     dtype: str
-    attributes: dict[str, str] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
     keys: Keys = Keys.NESTED
 
     def metadata(self) -> dict[str, Any]:
@@ -97,15 +97,23 @@ class Array:
         """Where a chunk is kept."""
         return self.folder / self.keys.name_of(index)
 
+    def content(self, index: tuple[int, ...]) -> bytes | None:
+        """A chunk's file, if it has one."""
+        try:
+            return self.file(index).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"Cannot read {self.file(index)}: {error.strerror}.") from None
+
     def read(self, index: tuple[int, ...]) -> NDArray[Any]:
         """A chunk, read-only. See `is_uniform`."""
-        file = self.file(index)
-        try:
-            return _decoded(file.read_bytes(), self.dtype, self.chunk)
-        except FileNotFoundError:
+        if (content := self.content(index)) is None:
             return np.broadcast_to(np.zeros((), self.dtype), self.chunk)
+        try:
+            return _decoded(content, self.dtype, self.chunk)
         except ValueError:
-            raise InputError(f"{file} is damaged. Replay the scan to rebuild the map.") from None
+            raise damaged(self.file(index), "damaged") from None
 
     def write(self, index: tuple[int, ...], values: NDArray[Any]) -> None:
         """Replace a chunk in one step. `values` may be short along the first dimension."""
@@ -113,9 +121,11 @@ class Array:
             values = np.pad(
                 values, [(0, self.chunk[0] - len(values))] + [(0, 0)] * (values.ndim - 1)
             )
+        size = values.size
+        values = values.flat[:1] if is_uniform(values) else values
         values = np.ascontiguousarray(values, _little_endian(self.dtype))
         first = _only_value(values)
-        content = _encoded(values.data) if first is None else _repeated(first, values.size)
+        content = _encoded(values.data) if first is None else _repeated(first, size)
         replace_file(self.file(index), content)
 
     def link(self, index: tuple[int, ...], source: Path) -> None:
@@ -130,7 +140,7 @@ class Array:
         pattern = re.compile(r"c\.[\d.]+" if keys is Keys.FLAT else r"[\d.]+")
         for file in self.folder.iterdir():
             if pattern.fullmatch(file.name):
-                file.unlink()
+                platform.unlink(file)
 
 
 def is_uniform(chunk: NDArray[Any]) -> bool:
@@ -138,31 +148,40 @@ def is_uniform(chunk: NDArray[Any]) -> bool:
     return not any(chunk.strides)
 
 
+def is_intact(content: bytes) -> bool:
+    """Whether a chunk's file agrees with its checksum."""
+    return len(content) > 4 and _checksum(content[:-4]) == content[-4:]
+
+
+def damaged(part: Path, fault: str = "missing or damaged") -> InputError:
+    """The error that names a part of a map."""
+    return InputError(f"{part} is {fault}. Copy the map again, or replay the scan to rebuild it.")
+
+
 def replace_file(file: Path, content: bytes) -> None:
     """Write a file so that a reader, or a crash, finds all of the old one or all of the new."""
     partial = file.with_name(f".{file.name}.partial")
-    file.parent.mkdir(parents=True, exist_ok=True)
     try:
-        partial.write_bytes(content)
-        _move(partial, file)
+        try:
+            partial.write_bytes(content)
+        except FileNotFoundError:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(content)
+        platform.replace(partial, file)
     except OSError:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
         raise
-
-
-def _move(source: Path, target: Path) -> None:
-    # Windows refuses for as long as a reader has the target open.
-    for wait_s in (0.01, 0.05, 0.2, 1):
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(wait_s)
-    source.replace(target)
 
 
 def write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
     """Replace the zarr.json of an array or a group."""
-    replace_file(folder / METADATA, json.dumps(metadata, default=_plain).encode())
+    replace_file(folder / METADATA, to_json(metadata).encode())
+
+
+def to_json(value: Any) -> str:
+    """JSON, in which numpy's numbers and arrays may stand."""
+    return json.dumps(value, default=_plain)
 
 
 def _plain(value: Any) -> Any:
@@ -196,7 +215,7 @@ def _repeated(value: bytes, count: int) -> bytes:
 
 @lru_cache(maxsize=16)
 def _decoded(content: bytes, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    if len(content) <= 4 or _checksum(content[:-4]) != content[-4:]:
+    if not is_intact(content):
         raise ValueError("wrong checksum")
     values = np.frombuffer(gzip.decompress(content[:-4]), _little_endian(dtype)).reshape(shape)
     return values if _only_value(values) is None else np.broadcast_to(values.flat[0], shape)

@@ -10,6 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ecimg.contracts.errors import InputError
+from ecimg.files import platform
 from ecimg.formats.maps.chunks import METADATA
 from ecimg.formats.maps.layout import FORMAT, read_root
 
@@ -62,17 +63,17 @@ class Claim:
             if entry in (lock, lock.parent):
                 continue
             if entry.is_dir() and not entry.is_symlink():
-                shutil.rmtree(entry)
+                platform.remove_tree(entry)
             else:
-                entry.unlink()
+                platform.unlink(entry)
 
     def release(self, *, used: bool) -> None:
         """Unlock. A map that was made for a run that never began is taken away again."""
         self._lock.release()
         if self.fresh and not used:
             aside = _beside(self._path)
-            self._path.rename(aside)
-            shutil.rmtree(aside)
+            platform.rename(self._path, aside)
+            platform.remove_tree(aside)
 
 
 def _beside(path: Path) -> Path:
@@ -85,7 +86,7 @@ def _created(path: Path, create: Callable[[Path], None]) -> bool:
     try:
         partial.mkdir()
         create(partial)
-        partial.rename(path)
+        platform.rename(partial, path)
     except FileNotFoundError:
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.") from None
     except OSError:
@@ -102,10 +103,13 @@ def _difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
         return f"in map format {old['format']}"
     if old["profile"]["text"] != new["profile"]["text"]:
         return f"with another profile (its own is named {old['profile']['name']})"
+    # An option that is newer than the map cannot differ from the map's.
     options = json.loads(json.dumps(new["options"]))
-    for name in sorted(old["options"].keys() | options.keys()):
-        was = old["options"].get(name)
-        if json.dumps(was, sort_keys=True) != json.dumps(options.get(name), sort_keys=True):
+    for name, was in sorted(old["options"].items()):
+        now = options.get(name)
+        if name == "signals" and isinstance(now, dict):
+            now = {key: now.get(key) for key in was}
+        if json.dumps(was, sort_keys=True) != json.dumps(now, sort_keys=True):
             return f"with other {name}" if isinstance(was, dict) else f"with {name} = {was}"
     before, now = (record["notes"].get("source") or {} for record in (old, new))
     if before.get("sha256") and now.get("sha256") and before["sha256"] != now["sha256"]:

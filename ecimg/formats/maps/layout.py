@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ecimg.formats.maps.voxels import NOWHERE, Voxels
 
 FORMAT = 1
 FRAMES = "frames"
+FITS = "fits"
 INDICATIONS = "indications"
 
 # Half a megabyte of logits at four layers: cheap to rewrite, and 20 m of pipe is 157 files.
@@ -25,11 +26,30 @@ LOGIT_MEANING = (
     "The image's logit is that of a fill share (how much of a voxel is void), "
     "not a calibrated probability."
 )
-VOXEL_ARRAYS = {
-    # Coverage is last, and so is written last: no voxel reads as inspected before it has a value.
-    "logit": ("float32", f"Above 0 means void, and 0 not inspected. {LOGIT_MEANING}"),
-    "void": ("float32", "The share of each voxel that the sized defects fill."),
-    "coverage": ("uint8", "1 where the voxel was inspected, and 0 where it was not."),
+LOSS, LOSS_DEVIATION = "wall_loss_mm", "wall_loss_deviation_mm"
+
+
+class Quantity(NamedTuple):
+    """What one array over the surface holds."""
+
+    dtype: str
+    description: str
+    layered: bool = True
+    """Whether it has a depth."""
+    sized: bool = False
+    """Whether only a map that is sized has it."""
+
+
+QUANTITIES = {
+    "logit": Quantity("float32", f"Above 0 means void, and 0 not inspected. {LOGIT_MEANING}"),
+    "void": Quantity("float32", "The share of each voxel that the sized defects fill.", sized=True),
+    LOSS: Quantity("float32", "The wall that the sized defects take.", layered=False, sized=True),
+    LOSS_DEVIATION: Quantity("float32", "Its standard deviation.", layered=False, sized=True),
+    # These are written last, so that no voxel reads as inspected before it has a value.
+    "detectability": Quantity(
+        "uint8", "In dB. The root's `detection` says which pits would have shown.", layered=False
+    ),
+    "coverage": Quantity("uint8", "1 where the voxel was inspected, and 0 where it was not."),
 }
 
 
@@ -50,27 +70,19 @@ class Layout:
 
     @cached_property
     def voxels(self) -> dict[str, Voxels]:
-        """The arrays [depth, v, u], by name."""
+        """The arrays [depth, v, u] and [v, u], by name."""
         dimensions = "depth", self.surface.v.name, self.surface.u.name
         shape = self.surface.layers, *self.region.shape
         origin = self.region.u.start, self.region.v.start
-        return {
-            name: Voxels(
-                Array(
-                    self.path / name,
-                    dimensions,
-                    shape,
-                    self.tile,
-                    dtype,
-                    {"description": description},
-                    self.keys,
-                ),
-                origin,
-                self.surface.v.period,
-            )
-            for name, (dtype, description) in VOXEL_ARRAYS.items()
-            if self.sized or name != "void"
-        }
+        voxels = {}
+        for name, quantity in QUANTITIES.items():
+            if self.sized or not quantity.sized:
+                kept = slice(0 if quantity.layered else 1, None)
+                grid = dimensions[kept], shape[kept], self.tile[kept]
+                attributes = {"description": quantity.description}
+                array = Array(self.path / name, *grid, quantity.dtype, attributes, self.keys)
+                voxels[name] = Voxels(array, origin, self.surface.v.period)
+        return voxels
 
     @property
     def arrays(self) -> list[Array]:
@@ -111,10 +123,14 @@ def group(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
-def root(path: Path, record: dict[str, Any], arrays: list[Array]) -> dict[str, Any]:
-    """The map's own zarr.json, which repeats every array's, so that all shapes change at once."""
+def root(
+    path: Path, record: dict[str, Any], arrays: list[Array], findings: dict[str, Any]
+) -> dict[str, Any]:
+    """The map's own zarr.json, which repeats every member's, so that all shapes change at once."""
     members = {array.folder.relative_to(path).as_posix(): array.metadata() for array in arrays}
-    inline = {"kind": "inline", "must_understand": False, "metadata": {FRAMES: group({})} | members}
+    groups = {name.partition("/")[0]: group({}) for name in members if "/" in name}
+    members = groups | {INDICATIONS: group(findings)} | members
+    inline = {"kind": "inline", "must_understand": False, "metadata": members}
     return group({"ecimg": record}) | {"consolidated_metadata": inline}
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecimg.contracts.arrays import Mask, Reals
+from ecimg.contracts.arrays import Indices, Mask, Reals
 from ecimg.contracts.fusion import SOUND
 from ecimg.contracts.surface import Region
-from ecimg.formats.maps.chunks import Keys
+from ecimg.formats.maps.chunks import Keys, is_uniform
+from ecimg.formats.maps.integrity import as_runs
 from ecimg.formats.maps.layout import Layout
 from ecimg.formats.maps.voxels import NOWHERE, Tile, pieces, tile_region
 
@@ -35,19 +36,38 @@ class Tiles:
         self._held: dict[Key, NDArray[Any]] = {}  # least recently used first
         self._changed: set[Key] = set()
         self._stored: set[Key] = set()
+        self._retired: dict[Keys, int] = {}
+        """For each way to name chunks, the length along u of the last layout that used it."""
+        self._first = layout.region.u.start
+        """Where along u the chunks of this layout may begin."""
 
     @property
     def crowded(self) -> bool:
         """Whether it is time to flush, whatever the clock says."""
         return len(self._held) > 2 * MOST_CHUNKS
 
-    def cover(self, region: Region, seen: Mask) -> None:
-        """Mark `seen[v, u]` as inspected, and as sound where no logit was written."""
+    @property
+    def inventory(self) -> dict[str, list[list[int]]]:
+        """The chunks on disk, by array."""
+        tiles: dict[str, list[Tile]] = {name: [] for name in self.layout.voxels}
+        for name, tile in self._stored:
+            tiles[name].append(_local(self.layout, tile))
+        return {name: as_runs(stored) for name, stored in tiles.items()}
+
+    def cover(self, region: Region, seen: Mask, levels: Indices | None) -> None:
+        """Mark `seen[v, u]` as inspected, and as sound where no logit was written.
+
+        With `levels[v, u]` of detectability, all else in the region is marked as not inspected.
+        """
         with self._lock:
             if region:
                 self._covered = self._covered | region if self._covered else region
             for tile, part, place in pieces(region, self._shape):
                 coverage = self._chunk("coverage", tile)[part]
+                if levels is not None:
+                    self._chunk("detectability", tile)[part] = levels[place[1:]]
+                    coverage &= seen[place[1:]]
+                    self._changed |= {("coverage", tile), ("detectability", tile)}
                 new = seen[place[1:]] > coverage[0]
                 columns = np.flatnonzero(new.any(axis=0))
                 if columns.size:
@@ -71,7 +91,7 @@ class Tiles:
 
     def read(self, name: str, region: Region) -> Reals:
         """A copy of voxels [depth, v, u]."""
-        values = np.empty((self._shape[0], *region.shape), np.float32)
+        values = np.empty((self.layout.voxels[name].tile[0], *region.shape), np.float32)
         with self._lock:
             for tile, part, place in pieces(region, self._shape):
                 values[place] = self._chunk(name, tile)[part]
@@ -88,7 +108,7 @@ class Tiles:
         layout = self._grown(covered, [tile for _, tile in changed])
         for name in layout.voxels:
             for key in [key for key in changed if key[0] == name]:
-                layout.voxels[name].array.write(_index(layout, key[1]), changed[key])
+                layout.voxels[name].write(_local(layout, key[1]), changed[key])
         with self._lock:
             self.layout, self.extent = layout, covered
             self._stored.update(changed)
@@ -100,17 +120,30 @@ class Tiles:
         """After the last flush, write the arrays anew from the corner of `extent`."""
         final = replace(self.layout, region=self.extent, keys=Keys.NESTED)
         final.write_coordinates()
+        stored = set()
         for name, tile in sorted(set(self._trimmed_keys())):
-            region = tile_region(tile, self._shape).shifted(*final.voxels[name].origin)
+            voxels = final.voxels[name]
+            region = tile_region(tile, self._shape).shifted(*voxels.origin)
             inside = region & self.extent
-            part = (slice(None), *inside.within(region))
-            values = np.zeros(self._shape, final.voxels[name].array.dtype)
-            values[part] = self.layout.voxels[name].read(inside)
-            if name == "logit":
-                values[part][self.layout.voxels["coverage"].read(inside) == 0] = 0
-            if values.any():
-                final.voxels[name].array.write((0, *tile), values)
-        self.layout = final
+            values = self._final_values(name, inside)
+            if values.flat[0] if is_uniform(values) else values.any():
+                if inside != region:
+                    values = np.pad(
+                        values, [(0, n) for n in np.subtract(voxels.tile, values.shape)]
+                    )
+                voxels.write(tile, values)
+                stored.add((name, _absolute(final, tile)))
+        self.layout, self._stored = final, stored
+
+    def _final_values(self, name: str, region: Region) -> NDArray[Any]:
+        values = self.layout.voxels[name].view(region)
+        if name != "logit":
+            return values
+        # What was not inspected is never called sound, and a void is never hidden.
+        covered = self.layout.voxels["coverage"].view(region)
+        if is_uniform(covered) and covered.flat[0]:
+            return values
+        return np.where((covered > 0) | (values > 0), values, np.float32(0))
 
     def _trimmed_keys(self) -> Iterator[Key]:
         for name, tile in self._stored:
@@ -121,10 +154,10 @@ class Tiles:
     def _chunk(self, name: str, tile: Tile) -> NDArray[Any]:
         chunk = self._held.pop((name, tile), None)
         if chunk is None:
-            array = self.layout.voxels[name].array
-            chunk = np.zeros(self._shape, array.dtype)
+            voxels = self.layout.voxels[name]
+            chunk = np.zeros(voxels.tile, voxels.array.dtype)
             if (name, tile) in self._stored:
-                chunk[...] = array.read(_index(self.layout, tile))
+                chunk[...] = voxels.chunk(_local(self.layout, tile))
         self._held[name, tile] = chunk
         return chunk
 
@@ -138,18 +171,25 @@ class Tiles:
             needed = needed | corner if needed else corner
         if not needed:
             return old
-        region = Region(_span(old.region.u, needed.u, width), _span(old.region.v, needed.v, height))
-        if (region.u.start, region.v.start) == (old.region.u.start, old.region.v.start):
-            layout = replace(old, region=region)
+        usable = range(self._first, old.region.u.stop)
+        u, v = _span(usable, needed.u, width), _span(old.region.v, needed.v, height)
+        if old.region and (u.start, v.start) == (usable.start, old.region.v.start):
+            layout = replace(old, region=Region(range(old.region.u.start, u.stop), v))
             layout.write_coordinates(since=old)
             return layout
 
-        layout = replace(old, region=region, keys=Keys.BARE if old.keys is Keys.FLAT else Keys.FLAT)
-        layout.discard(layout.keys)
+        # A dataset may still be open on the last layout that named its chunks in this way. Those
+        # names stay empty, so that it never finds another place's chunk under one of them.
+        keys = Keys.BARE if old.keys is Keys.FLAT else Keys.FLAT
+        start = (u.start - self._retired.get(keys, 0)) // width * width
+        self._retired[old.keys], self._first = len(old.region.u), u.start
+        layout = replace(old, region=Region(range(start, u.stop), v), keys=keys)
+        layout.discard(keys)
         layout.write_coordinates()
         for name, tile in self._stored:
-            source = old.voxels[name].array.file(_index(old, tile))
-            layout.voxels[name].array.link(_index(layout, tile), source)
+            source, target = old.voxels[name], layout.voxels[name]
+            file = source.array.file(source.index(_local(old, tile)))
+            target.array.link(target.index(_local(layout, tile)), file)
         return layout
 
 
@@ -161,6 +201,16 @@ def _span(old: range, needed: range, tile: int) -> range:
     return range(start // tile * tile, max(old.stop, needed.stop))
 
 
-def _index(layout: Layout, tile: Tile) -> tuple[int, int, int]:
+def _corner(layout: Layout) -> Tile:
     _, height, width = layout.tile
-    return 0, tile[0] - layout.region.v.start // height, tile[1] - layout.region.u.start // width
+    return layout.region.v.start // height, layout.region.u.start // width
+
+
+def _local(layout: Layout, tile: Tile) -> Tile:
+    v, u = _corner(layout)
+    return tile[0] - v, tile[1] - u
+
+
+def _absolute(layout: Layout, tile: Tile) -> Tile:
+    v, u = _corner(layout)
+    return tile[0] + v, tile[1] + u

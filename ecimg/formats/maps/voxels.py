@@ -43,16 +43,44 @@ def tile_region(tile: Tile, shape: tuple[int, ...]) -> Region:
 
 @dataclass(frozen=True)
 class Voxels:
-    """An array [depth, v, u] whose first voxel is voxel `origin` (u, v) of the surface."""
+    """An array [depth, v, u] whose first voxel is voxel `origin` (u, v) of the surface.
+
+    An array [v, u] is read and written as one layer.
+    """
 
     array: Array
     origin: tuple[int, int]
     period: int | None
     """Voxels in a full turn, if v wraps round. A region may then cross the seam."""
 
+    @property
+    def tile(self) -> tuple[int, ...]:
+        """The shape [depth, v, u] of a chunk."""
+        return (1, *self.array.chunk)[-3:]
+
+    def index(self, tile: Tile) -> tuple[int, ...]:
+        """The index of a chunk, for a tile that is counted from `origin`."""
+        return (0, *tile)[-len(self.array.chunk) :]
+
+    def chunk(self, tile: Tile) -> NDArray[Any]:
+        """[depth, v, u], read-only."""
+        values = self.array.read(self.index(tile))
+        return values if values.ndim == 3 else values[None]
+
+    def write(self, tile: Tile, values: NDArray[Any]) -> None:
+        """Replace a chunk by `values[depth, v, u]`."""
+        self.array.write(self.index(tile), values if len(self.array.chunk) == 3 else values[0])
+
+    def view(self, region: Region) -> NDArray[Any]:
+        """As `read`, but read-only, and with no copy where one value fills the region."""
+        parts = [part for part, _ in self._parts(region)]
+        if all(map(is_uniform, parts)) and len({part.flat[0].tobytes() for part in parts}) == 1:
+            return np.broadcast_to(parts[0].flat[0], (self.tile[0], *region.shape))
+        return self.read(region)
+
     def read(self, region: Region) -> NDArray[Any]:
         """[depth, v, u], with zeros where nothing is stored."""
-        values = np.zeros((self.array.chunk[0], *region.shape), self.array.dtype)
+        values = np.zeros((self.tile[0], *region.shape), self.array.dtype)
         for part, place in self._parts(region):
             values[place] = part
         return values
@@ -63,7 +91,7 @@ class Voxels:
         `keep` is `np.maximum` or `np.minimum`. One chunk is in memory at a time.
         """
         across, down = block
-        shape = self.array.chunk[0], -(-len(region.v) // down), -(-len(region.u) // across)
+        shape = self.tile[0], -(-len(region.v) // down), -(-len(region.u) // across)
         values = np.full(shape, -np.inf if keep is np.maximum else np.inf, np.float32)
         for part, (_, v, u) in self._parts(region):
             rows, row_starts = _blocks(v, down)
@@ -79,7 +107,7 @@ class Voxels:
         local = region.shifted(-self.origin[0], -self.origin[1])
         for tile, part, place in pieces(local, self.array.chunk):
             # A full turn is one chunk high.
-            yield self.array.read((0, 0 if self.period else tile[0], tile[1]))[part], place
+            yield self.chunk((0 if self.period else tile[0], tile[1]))[part], place
 
 
 def _blocks(span: slice, size: int) -> tuple[slice, NDArray[np.intp]]:

@@ -4,6 +4,7 @@ Chunks are written first, and then one replacement of the root's metadata makes 
 map. Values are absolute, so a chunk that is newer than the metadata does no harm.
 """
 
+import math
 import os
 import secrets
 import time
@@ -18,16 +19,28 @@ from typing import Any, Self
 import numpy as np
 
 import ecimg
-from ecimg.contracts.arrays import Mask, Reals
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
 from ecimg.contracts.fusion import Patch
-from ecimg.contracts.indication import Indication
+from ecimg.contracts.indication import Indication, Structure
 from ecimg.contracts.surface import Region
 from ecimg.formats.maps.chunks import Array, Keys, write_metadata
 from ecimg.formats.maps.claim import Claim
-from ecimg.formats.maps.frame_table import FrameTable
-from ecimg.formats.maps.layout import FORMAT, FRAMES, INDICATIONS, Layout, group, root, vector
+from ecimg.formats.maps.detection import Detection
+from ecimg.formats.maps.integrity import checksum, sealed
+from ecimg.formats.maps.layout import (
+    FORMAT,
+    FRAMES,
+    INDICATIONS,
+    LOSS,
+    LOSS_DEVIATION,
+    Layout,
+    group,
+    root,
+    vector,
+)
+from ecimg.formats.maps.tables import FitTable, FrameTable, Table
 from ecimg.formats.maps.tiles import Tiles
 from ecimg.profiles.profile import Profile
 
@@ -54,13 +67,15 @@ class MapWriter:
         overwrite: bool = False,
         resume: bool = False,
     ) -> None:
-        self.path = Path(path)
+        self.path = Path(path).absolute()
         self._profile = profile
         self._record = _first_record(profile, options)
+        self._sized = bool(options.get("sizing"))
         self._permission = {"overwrite": overwrite, "resume": resume}
         self._indications: list[Indication] = []
-        self._indications_written = self._indications
-        self._indications_due = 0.0
+        self._structures: list[Structure] = []
+        self._findings_written = self._indications, self._structures
+        self._findings_due = 0.0
         self._begun = False
         self._failure: Exception | None = None
         self._publishing = Lock()
@@ -95,15 +110,31 @@ class MapWriter:
         finally:
             self._claim.release(used=self._begun)
 
-    def add_frame(self, frame: Frame) -> None:
-        """Keep a frame's nulled readings, and count it and those lost before it."""
-        self._ready()
-        self._frames.append(frame)
+    def add_frame(self, frame: Frame, pose: Reals | None = None) -> None:
+        """Keep a frame's nulled readings, and count it and those lost before it.
 
-    def cover(self, region: Region, seen: Mask) -> None:
-        """Mark `seen[v, u]` as inspected. Where no logit was written, it then reads as sound."""
+        `pose` has a value in SI units for each of the model's `pose_terms`.
+        """
         self._ready()
-        self._tiles.cover(region, seen)
+        self._frames.append(frame, pose)
+
+    def add_fit(self, positions: Reals, measured: Phasors, fitted: Phasors) -> None:
+        """Keep the signals [position, frequency, sensor] of a fit, in place of earlier ones there."""
+        self._ready()
+        if self._sized:
+            self._fits.append(positions, measured, fitted)
+
+    def cover(self, region: Region, seen: Mask, levels: Indices | None = None) -> None:
+        """Mark `seen[v, u]` as inspected. Where no logit was written, it then reads as sound.
+
+        With `levels[v, u]` of detectability, all else in the region is marked as not inspected.
+        """
+        self._ready()
+        self._tiles.cover(region, seen, levels)
+
+    def set_detection(self, detection: Detection) -> None:
+        """Say what the levels of detectability mean."""
+        self._record["detection"] = detection.as_dict()
 
     def write_logit(self, patch: Patch) -> None:
         """Replace the logits of a region, but for those given as NaN."""
@@ -118,12 +149,25 @@ class MapWriter:
     def write_void(self, region: Region, share: Reals) -> None:
         """Replace `void[depth, v, u]` in a region. What lies outside the map is left out of it."""
         self._ready()
-        self._tiles.write("void", region, share)
+        if self._sized:
+            self._tiles.write("void", region, share)
+
+    def write_loss(self, region: Region, loss: Reals, deviation: Reals) -> None:
+        """Replace the wall loss [v, u] of a region and its standard deviation, both in metres."""
+        self._ready()
+        if self._sized:
+            self._tiles.write(LOSS, region, loss[None] * 1e3)
+            self._tiles.write(LOSS_DEVIATION, region, deviation[None] * 1e3)
 
     def set_indications(self, indications: list[Indication]) -> None:
         """Replace the list of indications."""
         self._ready()
         self._indications = list(indications)
+
+    def set_structures(self, structures: list[Structure]) -> None:
+        """Replace the list of supports, ends and edges."""
+        self._ready()
+        self._structures = list(structures)
 
     def note(self, **values: Any) -> None:
         """Merge JSON values into the map's notes. Any thread may call this."""
@@ -142,7 +186,7 @@ class MapWriter:
                 if not self._claim.fresh:
                     self._replace_old_map()
                 self._begun = True
-        elif self._tiles.crowded or self._frames.crowded:
+        elif self._tiles.crowded or self._frames.crowded or self._fits.crowded:
             with self._explained():
                 self._publish()
 
@@ -155,31 +199,35 @@ class MapWriter:
             (vector(folder / FRAMES / "frequency", len(frequencies), "Hz"), frequencies),
             (sensor, np.arange(model.sensors)),
         ]
-        sized = bool(self._record["options"].get("sizing"))
-        self._tiles = Tiles(Layout(folder, model.surface, sized))
-        shape = len(frequencies), model.sensors
-        self._frames = FrameTable(folder / FRAMES, model.surface, shape, model.unit)
+        self._tiles = Tiles(Layout(folder, model.surface, self._sized))
+        self._frames, self._fits = (
+            FrameTable(folder, self._profile),
+            FitTable(folder, self._profile),
+        )
+        self._tables: list[Table] = [self._frames, self._fits] if self._sized else [self._frames]
         self._described: list[Array] = []
 
     def _create(self, folder: Path) -> None:
         self._point_at(folder)
-        write_metadata(folder / FRAMES, group({}))
+        for table in self._tables:
+            write_metadata(table.folder, group({}))
         for array, values in self._constants:
             array.write((0,), np.round(values, 9))
-        self._write_indications()
+        self._write_findings()
         self._write_root()
 
     def _replace_old_map(self) -> None:
         # Arrays of no size need no chunks, so the map still opens while the old ones go.
         empty = [replace(array, shape=(0,) * len(array.shape)) for array in self._arrays]
-        write_metadata(self.path, root(self.path, self._record, empty))
+        write_metadata(self.path, root(self.path, sealed(self._record), empty, {}))
         self._claim.clear()
         self._create(self.path)
 
     @property
     def _arrays(self) -> list[Array]:
         constants = [array for array, _ in self._constants]
-        return self._tiles.layout.arrays + self._frames.arrays + constants
+        columns = [array for table in self._tables for array in table.arrays]
+        return self._tiles.layout.arrays + columns + constants
 
     def _keep_publishing(self) -> None:
         with suppress(Exception):  # `_publish` keeps it for the caller's thread.
@@ -197,23 +245,29 @@ class MapWriter:
                 raise self._failure
             try:
                 self._tiles.flush()
-                self._frames.flush()
-                due = self._stop.is_set() or time.monotonic() >= self._indications_due
-                if due and self._indications != self._indications_written:
-                    self._write_indications()
+                for table in self._tables:
+                    table.flush()
+                due = self._stop.is_set() or time.monotonic() >= self._findings_due
+                if due and (self._indications, self._structures) != self._findings_written:
+                    self._write_findings()
                 self._write_root()
             except Exception as error:
                 self._failure = error
                 raise
 
-    def _write_indications(self) -> None:
-        indications = self._indications
-        ordered = sorted(indications, key=lambda indication: tuple(indication.place.values()))
-        records = [indication.as_dict() for indication in ordered]
-        content = {"run": self._record["run"], "indications": records}
-        write_metadata(self._tiles.layout.path / INDICATIONS, group(content))
-        self._indications_written = indications
-        self._indications_due = time.monotonic() + WAIT_PER_INDICATION_S * len(records)
+    def _write_findings(self) -> None:
+        indications, structures = self._indications, self._structures
+        records = {
+            "run": self._record["run"],
+            "indications": [each.as_dict() for each in sorted(indications, key=_place)],
+            "structures": [
+                asdict(each) for each in sorted(structures, key=lambda each: [*each.span.values()])
+            ],
+        }
+        findings = sealed(records)
+        write_metadata(self._tiles.layout.path / INDICATIONS, group(findings))
+        self._findings, self._findings_written = findings, (indications, structures)
+        self._findings_due = time.monotonic() + WAIT_PER_INDICATION_S * len(indications)
 
     def _write_root(self, **changes: Any) -> None:
         layout, extent, arrays = self._tiles.layout, self._tiles.extent, self._arrays
@@ -223,12 +277,16 @@ class MapWriter:
             "lost_frames": self._frames.lost,
             "origin": [layout.region.u.start, layout.region.v.start],
             "extent": [[span.start, span.stop] for span in (extent.u, extent.v)],
+            "chunks": self._tiles.inventory,
         }
         for array in arrays:
             if array not in self._described:
                 write_metadata(array.folder, array.metadata())
         self._described = arrays
-        write_metadata(layout.path, root(layout.path, self._record | state | changes, arrays))
+        # A long list would make each publication slow, so only the last one repeats it.
+        findings = self._findings if changes else {}
+        record = sealed(self._record | state | changes)
+        write_metadata(layout.path, root(layout.path, record, arrays, findings))
 
     def _finish(self) -> None:
         if not (self._begun or self._claim.fresh):
@@ -237,9 +295,16 @@ class MapWriter:
         with self._explained():
             self._publish()
             self._tiles.trim()
-            self._write_root(ended=True)
-            self._tiles.layout.discard(Keys.FLAT)
-            self._tiles.layout.discard(Keys.BARE)
+            checksums = {
+                array.folder.relative_to(self.path).as_posix(): checksum(array)
+                for array in self._arrays
+            }
+            checksums[INDICATIONS] = self._findings["checksum"]
+            self._write_root(ended=True, checksums=checksums)
+        # The map is whole by now. A chunk that another program will not let go of only takes room.
+        for keys in Keys.FLAT, Keys.BARE:
+            with suppress(OSError):
+                self._tiles.layout.discard(keys)
 
     def _mark_stopped(self, error: BaseException) -> None:
         # If the disk takes nothing more, the map still says that it did not end.
@@ -255,6 +320,10 @@ class MapWriter:
             yield
         except OSError as error:
             raise InputError(f"Cannot write {self.path}: {error.strerror or error}.") from error
+
+
+def _place(indication: Indication) -> list[float]:
+    return [-math.inf if value is None else value for value in indication.place.values()]
 
 
 def _now() -> str:
@@ -285,5 +354,7 @@ def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
         "lost_frames": 0,
         "origin": [0, 0],
         "extent": [[0, 0], [0, 0]],
+        "chunks": {},
+        "detection": None,
         "notes": {},
     }
