@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from ecimg.contracts.errors import InputError
 from ecimg.files import platform
 from ecimg.formats.maps.chunks import METADATA
-from ecimg.formats.maps.layout import FORMAT, read_root
+from ecimg.formats.maps.layout import read_root
 
 # Inside an array's folder, where zarr does not look. The system frees it when its process dies.
 LOCK = Path("coverage", ".lock")
@@ -99,7 +99,7 @@ def _created(path: Path, create: Callable[[Path], None]) -> bool:
 
 
 def _difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
-    if old["format"] != FORMAT:
+    if old["format"] > new["format"]:
         return f"in map format {old['format']}"
     if old["profile"]["text"] != new["profile"]["text"]:
         return f"with another profile (its own is named {old['profile']['name']})"

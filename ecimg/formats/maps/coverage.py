@@ -1,6 +1,7 @@
 """How much of a map was inspected, and where the gaps are."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
@@ -9,11 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from ecimg.contracts.arrays import Mask
 from ecimg.contracts.surface import Region, Surface
 from ecimg.formats.maps.reader import StoredMap
+from ecimg.formats.maps.voxels import NOWHERE, Voxels
 
 # In voxels. One dead sensor draws the edge of the bobbin's view in by one.
 _RAGGED = 2
+# A pit that barely shows leaves a gap between each two sensors at each frame. After this many
+# spans, which take a tenth of a second, all further gaps are given as one.
+MOST_SPANS = 20_000
+MOST_GAPS = 500
 
 
 @dataclass(eq=False)
@@ -28,11 +35,25 @@ Runs = list[tuple[range, list[range]]]
 """Each run of u over which coverage is the same, with its uninspected spans of v."""
 
 
-def coverage(stored: StoredMap) -> dict[str, Any]:
-    """The extent of the scan, the share of it that was inspected, and each gap in it."""
-    surface, runs = stored.surface, list(_uninspected(stored))
-    extent = _squared(_scanned(stored, runs), runs)
-    gaps = _gaps(_cropped(runs, extent))
+def coverage(
+    stored: StoredMap, depth_percent: float = 40, diameter_mm: float = 3
+) -> dict[str, Any]:
+    """The extent of the scan, the share of it where a pit would have shown, and each gap in it.
+
+    A map that has no `detection` tells only where the probe has been.
+    """
+    surface, detection, smallest = stored.surface, stored.detection, None
+    if detection:
+        path, view = _path(stored), detection.footprint
+        extent = path and Region(_along(path.u, view.u), _along(path.v, view.v))
+        needed, lowest = detection.needed(depth_percent, diameter_mm), []
+        gaps = _gaps(_missing(stored.planes["detectability"], extent, needed, lowest))
+        smallest = float(detection.smallest_pit_mm(min(lowest, default=0), depth_percent))
+    else:
+        blocks = _missing(stored.voxels["coverage"], stored.extent, 1, [])
+        runs = [run for block in blocks for run in _runs(*block)]
+        extent = _squared(_scanned(stored, runs), runs)
+        gaps = _gaps(_missing(stored.voxels["coverage"], extent, 1, []))
     total = len(extent.u) * len(extent.v)
     inspected = total - sum(gap.voxels for gap in gaps)
     voxel_mm2 = float(np.prod([axis.step * axis.metres() * 1e3 for axis in surface.axes]))
@@ -41,6 +62,10 @@ def coverage(stored: StoredMap) -> dict[str, Any]:
         # Rounded down, so that 100 means all of it.
         "inspected_percent": 10_000 * inspected // total / 100 if total else 0.0,
         "inspected_area_mm2": round(inspected * voxel_mm2, 2),
+        # Rounded up, so that a pit of this size would have shown.
+        "smallest_pit_mm": math.ceil(100 * smallest) / 100
+        if smallest not in (None, math.inf)
+        else None,
         "gaps": [
             bounds(gap.box, surface) | {"area_mm2": round(gap.voxels * voxel_mm2, 2)}
             for gap in gaps
@@ -56,6 +81,21 @@ def bounds(region: Region, surface: Surface) -> dict[str, Any]:
     }
 
 
+def _path(stored: StoredMap) -> Region:
+    """The rectangle round the nodes where the probe went, whether or not it worked there."""
+    if not stored.record["frames"]:
+        return NOWHERE
+    path = [range(1), range(1)]
+    for k, axis in enumerate(stored.surface.travel):
+        places = np.concatenate(list(stored.frame_chunks(axis.key))) / (axis.step * axis.scale)
+        path[k] = range(round(places.min()), round(places.max()) + 1)
+    return Region(*path)
+
+
+def _along(path: range, view: range) -> range:
+    return range(path[0] + view.start, path[-1] + view.stop)
+
+
 def _scanned(stored: StoredMap, runs: Runs) -> Region:
     """The rectangle round what was inspected and where the probe went.
 
@@ -66,12 +106,8 @@ def _scanned(stored: StoredMap, runs: Runs) -> Region:
         start = spans[0].stop if spans and spans[0].start == whole.v.start else whole.v.start
         stop = spans[-1].start if spans and spans[-1].stop == whole.v.stop else whole.v.stop
         boxes.append(Region(u, range(start, stop)))
-    if stored.record["frames"]:
-        path = [whole.u, whole.v]
-        for k, axis in enumerate(stored.surface.travel):
-            places = np.concatenate(list(stored.frame_chunks(axis.key))) / (axis.step * axis.scale)
-            path[k] = range(round(places.min()), round(places.max()) + 1)
-        boxes.append(Region(*path) & whole)
+    path = _path(stored)
+    boxes.append(Region(path.u, whole.v if stored.surface.v.period else path.v) & whole)
     boxes = [box for box in boxes if box]
     return reduce(or_, boxes) if boxes else whole
 
@@ -94,7 +130,26 @@ def _cropped(runs: Runs, box: Region) -> Runs:
     ]
 
 
-def _gaps(runs: Runs) -> list[_Gap]:
+def _gaps(blocks: Iterable[tuple[Region, Mask]]) -> list[_Gap]:
+    """The connected parts of what is missing, in order of place. The last may stand for many."""
+    runs: Runs = []
+    spans, rest = 0, []
+    for region, missing in blocks:
+        if spans < MOST_SPANS:
+            runs += (new := list(_runs(region, missing)))
+            spans += sum(len(across) for _, across in new)
+        elif missing.any():
+            u, v = (np.flatnonzero(missing.any(axis=axis)) for axis in (0, 1))
+            box = Region(region.u[u[0] : u[-1] + 1], region.v[v[0] : v[-1] + 1])
+            rest.append(_Gap(box, int(np.count_nonzero(missing))))
+    gaps = _joined(runs)
+    if rest := gaps[MOST_GAPS - 1 :] + rest:
+        box = reduce(or_, (gap.box for gap in rest))
+        gaps[MOST_GAPS - 1 :] = [_Gap(box, sum(gap.voxels for gap in rest))]
+    return gaps
+
+
+def _joined(runs: Runs) -> list[_Gap]:
     """Sweep along u, joining each uninspected span of v to those that it touches just before."""
     gaps: set[_Gap] = set()
     before: list[tuple[range, _Gap]] = []
@@ -116,13 +171,24 @@ def _gaps(runs: Runs) -> list[_Gap]:
     return sorted(gaps, key=lambda gap: (gap.box.u.start, gap.box.v.start))
 
 
-def _uninspected(stored: StoredMap) -> Iterator[tuple[range, list[range]]]:
-    voxels, extent = stored.voxels["coverage"], stored.extent
-    width = voxels.array.chunk[-1]
-    for start in range(0, len(extent.u), width):
-        u = extent.u[start : start + width]
-        missing = voxels.read(Region(u, extent.v))[0] == 0
-        changes = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1
-        for first, last in pairwise([0, *changes, len(u)]):
-            edges = np.flatnonzero(np.diff(missing[:, first], prepend=False, append=False))
-            yield u[first:last], [extent.v[a:b] for a, b in edges.reshape(-1, 2)]
+def _missing(
+    voxels: Voxels, extent: Region, needed: float, lowest: list[int]
+) -> Iterator[tuple[Region, Mask]]:
+    """Blocks along u, each with where [v, u] it is under `needed`. Its least goes to `lowest`."""
+    width = voxels.tile[-1]
+    for region in (
+        Region(extent.u[k : k + width], extent.v) for k in range(0, len(extent.u), width)
+    ):
+        values = voxels.view(region)[0]
+        lowest.append(int(values.min()))
+        yield region, values < math.ceil(needed)
+
+
+def _runs(region: Region, missing: Mask) -> Iterator[tuple[range, list[range]]]:
+    if not missing.any():
+        yield region.u, []
+        return
+    changes = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1
+    for first, last in pairwise([0, *changes, len(region.u)]):
+        edges = np.flatnonzero(np.diff(missing[:, first], prepend=False, append=False))
+        yield region.u[first:last], [region.v[a:b] for a, b in edges.reshape(-1, 2)]

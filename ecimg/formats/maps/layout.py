@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ecimg.contracts.surface import Axis, Region, Surface
 from ecimg.formats.maps.chunks import METADATA, Array, Keys
 from ecimg.formats.maps.voxels import NOWHERE, Voxels
 
-FORMAT = 1
+# A map with no depth is of format 2, since a reader of format 1 would judge its wall.
+FORMAT, FORMAT_WITHOUT_DEPTH = 1, 2
 FRAMES = "frames"
 FITS = "fits"
 INDICATIONS = "indications"
@@ -36,18 +37,26 @@ class Quantity(NamedTuple):
     description: str
     layered: bool = True
     """Whether it has a depth."""
-    sized: bool = False
-    """Whether only a map that is sized has it."""
+    only: Literal["sized", "with depth", "without depth"] | None = None
+    """The kind of map that has it, if not all do."""
 
 
 QUANTITIES = {
     "logit": Quantity("float32", f"Above 0 means void, and 0 not inspected. {LOGIT_MEANING}"),
-    "void": Quantity("float32", "The share of each voxel that the sized defects fill.", sized=True),
-    LOSS: Quantity("float32", "The wall that the sized defects take.", layered=False, sized=True),
-    LOSS_DEVIATION: Quantity("float32", "Its standard deviation.", layered=False, sized=True),
+    "void": Quantity(
+        "float32", "The share of each voxel that the sized defects fill.", only="sized"
+    ),
+    LOSS: Quantity("float32", "The wall that the sized defects take.", False, "sized"),
+    LOSS_DEVIATION: Quantity("float32", "The standard deviation of the wall loss.", False, "sized"),
+    "signal_to_noise": Quantity(
+        "float32", "The C-scan: the signal over the noise of sound metal.", only="without depth"
+    ),
     # These are written last, so that no voxel reads as inspected before it has a value.
     "detectability": Quantity(
-        "uint8", "In dB. The root's `detection` says which pits would have shown.", layered=False
+        "uint8",
+        "In dB. The root's `detection` says which pits would have shown.",
+        False,
+        "with depth",
     ),
     "coverage": Quantity("uint8", "1 where the voxel was inspected, and 0 where it was not."),
 }
@@ -74,9 +83,11 @@ class Layout:
         dimensions = "depth", self.surface.v.name, self.surface.u.name
         shape = self.surface.layers, *self.region.shape
         origin = self.region.u.start, self.region.v.start
+        kinds = {"with depth" if self.surface.thickness else "without depth", None}
+        kinds |= {"sized"} if self.sized else set()
         voxels = {}
         for name, quantity in QUANTITIES.items():
-            if self.sized or not quantity.sized:
+            if quantity.only in kinds:
                 kept = slice(0 if quantity.layered else 1, None)
                 grid = dimensions[kept], shape[kept], self.tile[kept]
                 attributes = {"description": quantity.description}
@@ -129,7 +140,8 @@ def root(
     """The map's own zarr.json, which repeats every member's, so that all shapes change at once."""
     members = {array.folder.relative_to(path).as_posix(): array.metadata() for array in arrays}
     groups = {name.partition("/")[0]: group({}) for name in members if "/" in name}
-    members = groups | {INDICATIONS: group(findings)} | members
+    # The zarr library loses members unless those of one group stand together.
+    members = dict(sorted((groups | {INDICATIONS: group(findings)} | members).items()))
     inline = {"kind": "inline", "must_understand": False, "metadata": members}
     return group({"ecimg": record}) | {"consolidated_metadata": inline}
 

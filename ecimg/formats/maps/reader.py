@@ -21,7 +21,14 @@ from ecimg.contracts.surface import Axis, Region, Surface
 from ecimg.formats.maps import integrity
 from ecimg.formats.maps.chunks import METADATA, Array, damaged
 from ecimg.formats.maps.detection import Detection
-from ecimg.formats.maps.layout import FITS, FORMAT, FRAMES, INDICATIONS, QUANTITIES, read_root
+from ecimg.formats.maps.layout import (
+    FITS,
+    FORMAT_WITHOUT_DEPTH,
+    FRAMES,
+    INDICATIONS,
+    QUANTITIES,
+    read_root,
+)
 from ecimg.formats.maps.voxels import Tile, Voxels
 
 # A writer publishes at least once a second, but a busy machine can hold it up for some seconds.
@@ -64,10 +71,10 @@ class StoredMap:
     def _read_root(self) -> None:
         path, document = self.name, read_root(Path(self.name))
         self.record: dict[str, Any] = document["attributes"]["ecimg"]
-        if int(self.record["format"]) > FORMAT:
+        if int(self.record["format"]) > FORMAT_WITHOUT_DEPTH:
             raise InputError(
-                f"{path} has map format {self.record['format']}, and this ecimg reads format "
-                f"{FORMAT}. Install a newer ecimg."
+                f"{path} has map format {self.record['format']}, and this ecimg reads formats "
+                f"up to {FORMAT_WITHOUT_DEPTH}. Install a newer ecimg."
             )
         self._is_sealed = "chunks" in self.record or "checksum" in self.record
         """False for a map of the first release, which has checksums of its chunks alone."""

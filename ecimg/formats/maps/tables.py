@@ -26,7 +26,7 @@ class Table:
         """Rows on disk."""
         self.folder, self._dimension = folder, dimension
         self._shape = len(profile.frequencies_hz), profile.model.sensors
-        self._unit = "T" if profile.model.unit == "t" else profile.model.unit
+        self._unit = {"t": "T", "au": "1"}.get(profile.model.unit, profile.model.unit)
         self._rows = max(1, CHUNK_READINGS // (self._shape[0] * self._shape[1]))
         self._waiting: deque[tuple[Any, ...]] = deque()
         self._last_chunk: list[tuple[Any, ...]] = []

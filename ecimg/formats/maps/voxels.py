@@ -1,6 +1,6 @@
 """A stored array of voxels, addressed by regions of the surface."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,17 +73,15 @@ class Voxels:
 
     def view(self, region: Region) -> NDArray[Any]:
         """As `read`, but read-only, and with no copy where one value fills the region."""
-        parts = [part for part, _ in self._parts(region)]
-        if all(map(is_uniform, parts)) and len({part.flat[0].tobytes() for part in parts}) == 1:
-            return np.broadcast_to(parts[0].flat[0], (self.tile[0], *region.shape))
-        return self.read(region)
+        parts = list(self._parts(region))
+        values = {part.flat[0].tobytes() if is_uniform(part) else None for part, _ in parts}
+        if len(values) == 1 and None not in values:
+            return np.broadcast_to(parts[0][0].flat[0], (self.tile[0], *region.shape))
+        return self._joined(region, parts)
 
     def read(self, region: Region) -> NDArray[Any]:
         """[depth, v, u], with zeros where nothing is stored."""
-        values = np.zeros((self.tile[0], *region.shape), self.array.dtype)
-        for part, place in self._parts(region):
-            values[place] = part
-        return values
+        return self._joined(region, self._parts(region))
 
     def pooled(self, region: Region, block: tuple[int, int], keep: np.ufunc) -> NDArray[Any]:
         """[depth, v, u], with each `block` (u, v) of voxels reduced to one by `keep`.
@@ -101,6 +99,12 @@ class Voxels:
             else:
                 part = keep.reduceat(keep.reduceat(part, column_starts, 2), row_starts, 1)
             keep(values[:, rows, columns], part, out=values[:, rows, columns])
+        return values
+
+    def _joined(self, region: Region, parts: Iterable[tuple[NDArray[Any], Slices]]) -> NDArray[Any]:
+        values = np.zeros((self.tile[0], *region.shape), self.array.dtype)
+        for part, place in parts:
+            values[place] = part
         return values
 
     def _parts(self, region: Region) -> Iterator[tuple[NDArray[Any], Slices]]:

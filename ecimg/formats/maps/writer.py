@@ -31,6 +31,7 @@ from ecimg.formats.maps.detection import Detection
 from ecimg.formats.maps.integrity import checksum, sealed
 from ecimg.formats.maps.layout import (
     FORMAT,
+    FORMAT_WITHOUT_DEPTH,
     FRAMES,
     INDICATIONS,
     LOSS,
@@ -40,6 +41,7 @@ from ecimg.formats.maps.layout import (
     root,
     vector,
 )
+from ecimg.formats.maps.sensor_places import sensor_places
 from ecimg.formats.maps.tables import FitTable, FrameTable, Table
 from ecimg.formats.maps.tiles import Tiles
 from ecimg.profiles.profile import Profile
@@ -70,7 +72,7 @@ class MapWriter:
         self.path = Path(path).absolute()
         self._profile = profile
         self._record = _first_record(profile, options)
-        self._sized = bool(options.get("sizing"))
+        self._sized = bool(options.get("sizing") and profile.model.surface.thickness)
         self._permission = {"overwrite": overwrite, "resume": resume}
         self._indications: list[Indication] = []
         self._structures: list[Structure] = []
@@ -119,7 +121,7 @@ class MapWriter:
         self._frames.append(frame, pose)
 
     def add_fit(self, positions: Reals, measured: Phasors, fitted: Phasors) -> None:
-        """Keep the signals [position, frequency, sensor] of a fit, in place of earlier ones there."""
+        """Keep the signals [position, frequency, sensor] of a fit, in place of any earlier."""
         self._ready()
         if self._sized:
             self._fits.append(positions, measured, fitted)
@@ -158,6 +160,11 @@ class MapWriter:
         if self._sized:
             self._tiles.write(LOSS, region, loss[None] * 1e3)
             self._tiles.write(LOSS_DEVIATION, region, deviation[None] * 1e3)
+
+    def write_signal(self, region: Region, values: Reals) -> None:
+        """Replace `signal_to_noise[1, v, u]` in a region of a map that has no depth."""
+        self._ready()
+        self._tiles.write("signal_to_noise", region, values)
 
     def set_indications(self, indications: list[Indication]) -> None:
         """Replace the list of indications."""
@@ -331,8 +338,9 @@ def _now() -> str:
 
 
 def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
+    has_depth = profile.model.surface.thickness > 0
     return {
-        "format": FORMAT,
+        "format": FORMAT if has_depth else FORMAT_WITHOUT_DEPTH,
         "software": f"ecimg {ecimg.__version__}",
         "run": secrets.token_hex(8),
         "started": _now(),
@@ -344,6 +352,7 @@ def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
             "description": profile.description,
             "frequencies_hz": profile.frequencies_hz,
             "sensors": profile.model.sensors,
+            "sensor_places": sensor_places(profile.model) if has_depth else None,
             "unit": profile.model.unit,
             "text": profile.text,
         },

@@ -55,9 +55,9 @@ def test_keys_that_a_later_release_adds_are_passed_over(golden):
 
 def test_newer_format_is_refused(golden):
     document = json.loads((golden / "zarr.json").read_text())
-    document["attributes"]["ecimg"] = {"format": 2}
+    document["attributes"]["ecimg"] = {"format": 3}
     (golden / "zarr.json").write_text(json.dumps(document))
-    with pytest.raises(InputError, match=r"map format 2.*newer ecimg"):
+    with pytest.raises(InputError, match=r"map format 3.*newer ecimg"):
         ecimg.open_map(golden)
 
 
