@@ -37,5 +37,9 @@ from .inspection import open_map as open_map
 from .profiles.profile import Profile as Profile
 from .profiles.profile import load_profile as load_profile
 from .registry.algorithms import recover as recover
+from .waveforms.digitisers import open_digitiser as open_digitiser
+from .waveforms.lockin import Demodulation as Demodulation
+from .waveforms.lockin import lock_in as lock_in
+from .waveforms.multitone import multitone as multitone
 
 __version__: str

@@ -1,14 +1,16 @@
 """A map, as Python users see it."""
 
 import os
+from collections.abc import Mapping
 from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecimg.contracts.indication import Indication
-from ecimg.formats.maps.coverage import coverage
-from ecimg.formats.maps.layout import LOGIT_MEANING
+from ecimg.findings import calling
+from ecimg.findings.acceptance import PIT_DIAMETER_MM, REJECT_PERCENT, Criteria
+from ecimg.findings.summary import summary
 from ecimg.formats.maps.reader import StoredMap
 
 if TYPE_CHECKING:
@@ -25,16 +27,16 @@ class Inspection:
 
     def __repr__(self) -> str:
         found = f"{len(self._indications)} indication{'' if len(self._indications) == 1 else 's'}"
-        return f"<Inspection {self.path}: {found}{'' if self.ended else ', not ended'}>"
+        return f"<Inspection {self._stored.name}: {found}{'' if self.ended else ', not ended'}>"
 
     @property
     def path(self) -> Path:
-        """The map's folder."""
+        """The map's folder, as an absolute path."""
         return self._stored.path
 
     @property
     def indications(self) -> list[Indication]:
-        """The findings, in order of place. Tables and pictures number them from 1."""
+        """The program's findings, in order of place. Tables and pictures number them from 1."""
         return list(self._indications)
 
     @property
@@ -44,7 +46,7 @@ class Inspection:
 
     @property
     def notes(self) -> dict[str, Any]:
-        """What the run recorded about itself: `source`, `signals`, `warnings` and `live`."""
+        """What the run recorded about itself: `source`, `signals`, `doubts` and `live`."""
         return deepcopy(self._stored.record["notes"])
 
     @cached_property
@@ -58,29 +60,37 @@ class Inspection:
 
         return xarray.open_zarr(self.path, chunks=None)
 
-    def report(self) -> dict[str, Any]:
-        """The findings, and all that limits them: what `ecimg report --json` prints."""
-        record, notes = deepcopy(self._stored.record), self.notes
-        signals = notes.get("signals") or {}
-        return {
-            "indications": [indication.as_dict() for indication in self._indications],
-            "ended": self.ended,
-            "stopped": record["stopped"],
-            "coverage": coverage(self._stored),
-            "frames": record["frames"],
-            "lost_frames": record["lost_frames"],
-            "sensors_left_out": [
-                sensor
-                for sensor in signals.get("sensors", [])
-                if sensor["state"] != "ok" or sensor["frames_left_out"]
-            ],
-            "warnings": notes.get("warnings", []),
-            "blind_spots": record["blind_spots"],
-            "image": LOGIT_MEANING,
-            "wall_mm": round(self._stored.surface.thickness * 1e3, 6),
-            "signals": signals,
-            "source": notes.get("source") or {},
-        } | {key: record[key] for key in ("profile", "options", "software", "started", "format")}
+    def report(
+        self, *, reject_percent: float = REJECT_PERCENT, pit_diameter_mm: float = PIT_DIAMETER_MM
+    ) -> dict[str, Any]:
+        """The findings, all that limits them, and the verdict: what `report --json` prints."""
+        return summary(self._stored, Criteria(reject_percent, pit_diameter_mm))
+
+    def confirm(self, number: int, *, by: str, reason: str) -> int:
+        """Call the indication of that number a defect. Gives the call's own number."""
+        return calling.call_indication(self._stored, "confirm", number, by=by, reason=reason)
+
+    def dismiss(self, number: int, *, by: str, reason: str) -> int:
+        """Leave an indication out of the analyst's verdict. Gives the call's own number."""
+        return calling.call_indication(self._stored, "dismiss", number, by=by, reason=reason)
+
+    def add(
+        self,
+        place: Mapping[str, float | None],
+        *,
+        wall_percent: float,
+        length_mm: float | None = None,
+        width_mm: float | None = None,
+        by: str,
+        reason: str,
+    ) -> int:
+        """Add an indication at a place such as `{"z_mm": 42}`. Gives the call's number."""
+        size = wall_percent, length_mm, width_mm
+        return calling.add_indication(self._stored, place, *size, by=by, reason=reason)
+
+    def withdraw(self, call: int, *, by: str, reason: str) -> int:
+        """End the call of that number, which stays on record. Gives this call's number."""
+        return calling.withdraw_call(self._stored, call, by=by, reason=reason)
 
     def plot(self) -> "Figure":
         """A matplotlib figure of each depth layer, with the indications numbered and outlined."""

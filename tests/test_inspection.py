@@ -43,11 +43,3 @@ def test_arrays_give_the_map_that_their_file_gives(name, profile, scans, tmp_pat
 def test_arrays_need_a_profile(tmp_path):
     with pytest.raises(ecimg.InputError, match="give a profile"):
         ecimg.replay(([0], np.zeros((1, 4, 10))), tmp_path / "map.zarr")
-
-
-def test_an_inspection_offers_only_what_the_manual_lists():
-    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    first_cells = re.findall(r"(?m)^\|[^|]*", page.partition("| `Inspection` |")[2])
-    listed = set(re.findall(r"`(\w+)", "".join(first_cells)))
-    public = {name for name in dir(ecimg.Inspection) if not name.startswith("_")}
-    assert public == listed

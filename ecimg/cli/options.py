@@ -1,11 +1,14 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from ecimg.contracts.errors import InputError
+
+if TYPE_CHECKING:
+    from ecimg.findings.acceptance import Criteria
 
 PROFILE_HELP = "A built-in profile's name, or the path of a TOML file."
 
@@ -40,6 +43,14 @@ IdentityOption = Annotated[
 Sizing = Annotated[
     bool, Option("--sizing/--no-sizing", help="--no-sizing is short for --sizer outline.")
 ]
+RejectPercent = Annotated[
+    float | None,
+    Option(
+        "--reject-percent",
+        metavar="PERCENT",
+        help="Reject at this share of the wall. 40 unless it is given.",
+    ),
+]
 PitDiameter = Annotated[
     float | None,
     Option(
@@ -62,3 +73,11 @@ def named_values(pairs: list[str] | None, flag: str = "--option") -> dict[str, s
             raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}.")
         named[name.strip().replace("-", "_")] = value.strip()
     return named
+
+
+def criteria(reject_percent: float | None, pit_diameter_mm: float | None = None) -> "Criteria":
+    """What `--reject-percent` and `--pit-diameter-mm` ask for, or else the usual."""
+    from ecimg.findings.acceptance import Criteria
+
+    given = {"reject_percent": reject_percent, "pit_diameter_mm": pit_diameter_mm}
+    return Criteria(**{name: value for name, value in given.items() if value is not None})
