@@ -3,7 +3,7 @@
 import signal
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -11,11 +11,13 @@ from ecimg.cli.options import (
     AlgorithmOption,
     AlgorithmSettings,
     FusionOption,
+    IdentityOption,
     Out,
     Overwrite,
     ProfileOption,
     Resume,
     SizerOption,
+    SizerSettings,
     Sizing,
     View,
     named_values,
@@ -27,13 +29,7 @@ from ecimg.cli.signal_options import (
     Null,
     PullSpeed,
     ReadingUnit,
-    signal_options,
 )
-from ecimg.contracts.errors import InputError
-
-if TYPE_CHECKING:
-    from ecimg.conditioning.options import SignalOptions
-    from ecimg.profiles.profile import Profile
 
 
 def acquire(
@@ -47,6 +43,7 @@ def acquire(
     option: AlgorithmSettings = None,
     fusion: FusionOption = "joint",
     sizer: SizerOption = None,
+    sizer_option: SizerSettings = None,
     sizing: Sizing = True,
     null_step: Annotated[
         bool, Option("--null-step", help="Begin by asking for the probe to be held on sound metal.")
@@ -59,6 +56,7 @@ def acquire(
     keep_waveforms: Annotated[
         bool, Option("--keep-waveforms", help="Record the digitiser's waveforms too.")
     ] = False,
+    identity: IdentityOption = None,
     view: View = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
@@ -67,26 +65,10 @@ def acquire(
 
     It ends when the probe ends the scan, or on Ctrl-C.
     """
-    from ecimg.live.acquisition import acquire_map
-    from ecimg.live.orders import Job
-    from ecimg.pipeline.options import Options, chosen_sizer
+    from ecimg.api import acquire as api
 
     # Until the scan is under way, SIGTERM must tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    path = _recording_path(out, record)
-    go_on = resume and _is_to_go_on(path, out)
-    probe, stored = _recorded_setup(path, profile) if go_on else (_given(profile), None)
-    signals = signal_options(
-        probe,
-        null=null,
-        calibration=calibration,
-        conjugate=conjugate,
-        reading_unit=reading_unit,
-        pull_speed=pull_speed,
-        stored=stored,
-    )
-    options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing), signals)
-    job = Job(port, probe.text, probe.origin, path, overwrite, go_on, keep_waveforms)
     with ExitStack() as stack:
         viewers = []
 
@@ -96,51 +78,29 @@ def acquire(
 
                 viewers.append(stack.enter_context(serving(out)))
 
-        prompt = null_step and not go_on
-        inspection = acquire_map(job, out, probe, options, resume, prompt, claimed=show)
+        inspection = api.acquire(
+            port,
+            out,
+            profile=profile,
+            record=record,
+            keep_waveforms=keep_waveforms,
+            algorithm=algorithm,
+            options=named_values(option),
+            fusion=fusion,
+            sizer=sizer,
+            sizer_options=named_values(sizer_option, "--sizer-option"),
+            sizing=sizing,
+            null_step=null_step,
+            null=null,
+            calibration=calibration,
+            conjugate=conjugate,
+            reading_unit=reading_unit,
+            pull_speed=pull_speed,
+            identity=named_values(identity, "--id"),
+            overwrite=overwrite,
+            resume=resume,
+            started=show,
+        )
         conclude(inspection, overwrite=overwrite or resume)
         for viewer in viewers:
             viewer.wait()
-
-
-def _recording_path(out: Path, record: Path | None) -> Path:
-    from ecimg.formats.recordings.layout import SUFFIX
-
-    path = record or out.parent / (out.name.removesuffix(".zarr") + SUFFIX)
-    if path.resolve().is_relative_to(out.resolve()):
-        raise InputError(f"Cannot record to {path}: the recording must lie outside the map {out}.")
-    return path
-
-
-def _is_to_go_on(path: Path, out: Path) -> bool:
-    """Whether --resume has a recording to add to. A run killed before its first frame left none."""
-    from ecimg.formats.maps.layout import read_root
-
-    if path.exists():
-        return True
-    if out.exists() and not read_root(out)["attributes"]["ecimg"]["frames"]:
-        return False
-    raise InputError(f"There is no recording {path} to resume. If it is elsewhere, give --record.")
-
-
-def _given(profile: str | None) -> "Profile":
-    from ecimg.profiles.profile import load_profile
-
-    if profile is None:
-        raise InputError("Say which probe this is with --profile. `ecimg profiles` lists them.")
-    return load_profile(profile)
-
-
-def _recorded_setup(path: Path, profile: str | None) -> tuple["Profile", "SignalOptions"]:
-    from ecimg.conditioning.options import SignalOptions
-    from ecimg.formats.recordings.reader import Recording
-    from ecimg.profiles.profile import parse_profile
-
-    recording = Recording(path)
-    own = parse_profile(recording.profile_text, f"the profile in {path}")
-    if profile is not None and _given(profile).text != own.text:
-        raise InputError(
-            f"{path} was recorded with a profile named {own.name}, and {profile} differs from it. "
-            "Leave out --profile to go on with the recording's own."
-        )
-    return own, SignalOptions.from_dict(recording.signals)

@@ -51,7 +51,8 @@ def acquire_map(
                 out, profile, options, overwrite=job.overwrite, resume=resume
             )
         with writer:
-            writer.note(source={"name": job.path.name})
+            source = {"name": job.path.name, "identity": job.identity}
+            writer.note(source=source)
             claimed()
             if null_step:
                 take_null(feed, options.signals.null_frames or 0)
@@ -61,6 +62,9 @@ def acquire_map(
                     advise_on_setup(profile, options.signals, feed.traits)
                 say(f"Recording to {job.path}. Press Ctrl-C to end the scan.")
                 _map(feed, profile, options, writer, early)
+                with job.path.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+                writer.note(source=source | {"sha256": digest})
     return Inspection(out)
 
 
@@ -71,9 +75,6 @@ def _map(
         if not feed.wait_until(lambda: feed.progress.recording):
             raise InputError("The probe sent no frames, so nothing was written.")
         session.inspect(feed, profile, options, writer, status.watch, early)
-    with feed.path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    writer.note(source={"name": feed.path.name, "sha256": digest})
 
 
 def _stop(feed: Feed) -> None:

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,10 @@ def stop_signals() -> list[signal.Signals]:
 def gently(stop: Callable[[], None]) -> Iterator[None]:
     """The first signal calls `stop`. Ctrl-C or SIGTERM after that raises `KeyboardInterrupt`."""
     first = math.inf
+    if threading.current_thread() is not threading.main_thread():
+        # Signals belong to the main thread.
+        yield
+        return
 
     def handle(number: int, _: object) -> None:
         nonlocal first
@@ -41,7 +46,7 @@ def gently(stop: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _leave_terminal() -> None:

@@ -4,10 +4,9 @@ The null's frames open the recording, and its options say how many they are, so 
 in just the same way. The probe runs throughout, which keeps its coils at one temperature.
 """
 
-import sys
 from dataclasses import replace
 
-from ecimg.conditioning.conditioner import SignalOptions
+from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.errors import InputError
 from ecimg.live.feed import Feed
 from ecimg.live.orders import TakeNull
@@ -40,5 +39,9 @@ def take_null(feed: Feed, frames: int) -> None:
 
 def _prompt(text: str) -> None:
     say(text)
-    if not sys.stdin or not sys.stdin.readline():
-        raise InputError("--null-step needs someone to press Enter. Without one, use --null.")
+    try:
+        input()
+    except (EOFError, RuntimeError):
+        raise InputError(
+            "--null-step needs someone to press Enter. Without one, use --null."
+        ) from None

@@ -1,10 +1,12 @@
 """What passes between an acquisition and its recorder. A plain string is a warning to show."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ecimg.contracts.errors import InputError
+from ecimg.contracts.identity import Identity
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,9 @@ class Job:
     overwrite: bool
     resume: bool
     waveforms: bool = False
+    identity: Identity = field(default_factory=dict)
+    import_paths: list[str] = field(default_factory=lambda: list(sys.path))
+    """So that the recorder finds the plugins that a script or a notebook has found."""
 
     def check_destination(self) -> None:
         """Refuse a path that may not be recorded to."""

@@ -198,7 +198,7 @@ class _Recorder:
             warn(Doubt("resumed", message))
         else:
             nulled = self._probe.traits.nulled
-            begin(self._job.path, self._profile, record.signals, nulled, self._scan)
+            begin(self._job.path, self._profile, record.signals, nulled, self._scan, self._job.identity)
         return self._stack.enter_context(RecordingWriter(self._job.path, self._tally.count))
 
     def _report(self) -> None:
@@ -253,6 +253,7 @@ def main() -> None:
     try:
         with keeping(parent.doubts.put), ExitStack() as stack:
             if isinstance(job, Job):
+                sys.path += [path for path in job.import_paths if path not in sys.path]
                 _Recorder(job, parent, stack).run()
     except (InputError, PluginError, OSError) as error:
         failure = _explained(error, job.path)

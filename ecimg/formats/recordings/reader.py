@@ -58,6 +58,7 @@ class _Header(BaseModel, strict=True):
     frequencies: Annotated[int, Field(gt=0, le=MOST_FREQUENCIES)]
     sensors: Annotated[int, Field(gt=0, le=MOST_SENSORS)]
     axes: list[str] = []
+    identity: dict[str, str] = {}
 
 
 class _Note(BaseModel):
@@ -78,7 +79,7 @@ class Recording:
         self._opening = self._first_header()
         header = self._checked(self._opening)
         self.profile_text, self.signals = header.profile, header.signals
-        self.nulled, self.scan = header.nulled, header.scan
+        self.nulled, self.scan, self.identity = header.nulled, header.scan, header.identity
         self.shape = (header.frequencies, header.sensors)
         # With a pull speed, the positions in the file are not those in the map.
         self._axes = [] if header.signals.get("pull_speed") else header.axes

@@ -14,6 +14,7 @@ import ecimg
 from ecimg.contracts.doubts import Doubt
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
+from ecimg.contracts.identity import Identity
 from ecimg.files import platform
 from ecimg.formats.recordings import layout
 from ecimg.profiles.profile import Profile
@@ -46,12 +47,13 @@ def claim(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def begin(path: Path, profile: Profile, signals: dict[str, Any], nulled: bool, scan: int) -> None:
+def begin(path: Path, profile: Profile, signals: dict[str, Any], nulled: bool, scan: int, identity: Identity | None = None) -> None:
     """Put a recording with no frames at `path`, in one step, so that it always opens."""
     header = {
         "format": layout.FORMAT,
         "software": f"ecimg {ecimg.__version__}",
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "identity": identity or {},
         "scan": scan,
         "frequencies": len(profile.frequencies_hz),
         "sensors": profile.model.sensors,
