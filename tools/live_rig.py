@@ -1,12 +1,13 @@
 """What the benchmarks and tests of live acquisition share: scans, processes and comparisons."""
 
 import os
+import socket
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, Self
@@ -94,6 +95,22 @@ def emulating(*arguments: object) -> Iterator[tuple[str, "subprocess.Popen[str]"
     with running("emulate", *arguments) as process:
         assert process.stdout
         yield process.stdout.readline().strip(), process
+
+
+@contextmanager
+def printing(data: bytes) -> Iterator[str]:
+    """The port of a board on a loopback socket, which sends these bytes at once and hangs up."""
+
+    def serve() -> None:
+        with suppress(OSError), server.accept()[0] as host:
+            host.sendall(data)
+            host.shutdown(socket.SHUT_WR)
+            while host.recv(4096):
+                pass
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"socket://127.0.0.1:{server.getsockname()[1]}"
 
 
 def wait_for(condition: Callable[[], object]) -> None:

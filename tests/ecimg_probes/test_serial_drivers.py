@@ -151,6 +151,22 @@ def test_a_port_that_stays_away_ends_the_scan_with_an_error(play):
         list(probe.frames())
 
 
+def test_a_binary_probe_whose_count_goes_back_is_passed_on_and_not_waited_out(play):
+    def restart_at_the_fifth(firmware):
+        encode = firmware.encode
+
+        def restarted(frame):
+            firmware._taken *= frame.position[0] != 0.004
+            return encode(frame)
+
+        firmware.encode = restarted
+
+    profile = linked(BOBBIN)
+    _, port = play(profile, scan(profile, 7), tamper=restart_at_the_fifth)
+    with opened(port, profile) as probe:
+        assert [frame.counter for frame in probe.frames()] == [0, 1, 2, 3, 0, 1, 2]
+
+
 def test_a_stall_loses_nothing(play):
     profile = linked(BOBBIN)
     _, port = play(profile, scan(profile, 20), stall=Outage(10, 0.6))

@@ -4,6 +4,7 @@ import errno
 import os
 import shlex
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -44,6 +45,12 @@ def test_moving_and_deleting_outlast_a_program_that_holds_the_file(tmp_path, hel
     platform.unlink(tmp_path / "old")
     platform.remove_tree(tmp_path / "b")
     assert not list(tmp_path.iterdir())
+
+
+def test_reading_outlasts_a_writer_that_is_replacing_the_file(tmp_path, monkeypatch):
+    read = Mock(side_effect=[PermissionError, b"new"])
+    monkeypatch.setattr(type(tmp_path), "read_bytes", read)
+    assert platform.read_bytes(tmp_path / "chunk") == b"new"
 
 
 def test_a_refusal_that_lasts_is_raised(tmp_path, held):

@@ -118,3 +118,21 @@ def test_a_board_that_restarts_goes_on_where_it_would_have_got_to(example, caplo
     assert gap > 0.1
     assert "restarted" in caplog.text
     assert "lost its place" in caplog.text
+    assert [frame.counter for frame in frames[after - 1 : after + 2]] == [after - 1, 0, 1]
+
+
+def test_the_example_gives_a_whole_scan_with_its_five_functions_replaced(manual, tmp_path):
+    board = """
+        static void uart_write(const uint8_t *bytes, size_t n) { fwrite(bytes, 1, n, stdout); }
+        static int uart_read(void) { static int n; if (++n > 600) exit(0); return getchar(); }
+        static uint32_t microseconds(void) { return 1; }
+        static int32_t encoder(void) { return 2; }
+        static void measure(int32_t samples[4][10][2], uint8_t *flags)
+        { samples[0][0][0] = *flags = 0; }
+    """
+    source = (FIRMWARE / "example.c").read_text(encoding="utf-8")
+    functions = re.search(r"/\* Stands in.*(?=int main)", source, re.DOTALL).group()
+    (tmp_path / "board.c").write_text(source.replace(functions, board))
+    program = compiled(tmp_path / "board.c", tmp_path)
+    sent = Decoder(400).feed(subprocess.check_output([program], input=manual["START"][1]))
+    assert [message[0] for message in sent] == [messages.FRAME] * 500 + [messages.END]

@@ -3,6 +3,7 @@ import os
 import struct
 import threading
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecimg
+from ecimg.contracts.doubts import keeping
 from ecimg.formats.recordings import layout
 from ecimg.formats.recordings import writer as recording_writer
 from ecimg.formats.recordings.reader import Recording, is_recording
@@ -37,6 +39,12 @@ def numbers(frames):
     found = [round(each.position[0] * 700) for each in frames]
     assert all(same(each, frame(number)) for each, number in zip(frames, found, strict=True))
     return found
+
+
+def read(path):
+    doubts = []
+    with keeping(doubts.append):
+        return list(Recording(path).frames()), doubts
 
 
 @pytest.fixture(scope="module")
@@ -146,6 +154,86 @@ def test_appending_behind_a_cut_keeps_the_old_bytes_and_repeats_warnings(whole, 
     assert "The cable came out." in caplog.messages
 
 
+@pytest.mark.parametrize("spoil", [lambda more: bytes(len(more)), lambda more: more[:300]])
+def test_a_resumed_recording_that_is_spoilt_after_its_earlier_end_says_so(whole, saved, spoil):
+    more = layout.pack_frame(COUNT, frame(COUNT)) + layout.pack_frame(COUNT + 1, frame(COUNT + 1))
+    frames, (doubt,) = read(saved(whole[0] + spoil(more)))
+    assert (len(frames), doubt.kind) == (COUNT, "damaged-recording")
+    assert f"at byte {len(whole[0]):,}, after its last whole frame" in doubt.message
+
+
+@pytest.mark.parametrize(
+    ("order", "kept", "message"),
+    [
+        ([0, 1, 2, *range(5, COUNT)], COUNT - 2, "frames 3 to 4 are missing"),
+        (range(2, COUNT), COUNT - 2, "frames 0 to 1 are missing"),
+        (range(COUNT - 1), COUNT - 1, "closed after 12 frames, and holds 11"),
+        ([0, 1, 2, 1, *range(3, COUNT)], COUNT, "no frame is missing"),
+        ([0, 2, 1, *range(3, COUNT)], COUNT - 1, "frame 1 is missing"),
+    ],
+    ids=["middle", "first", "last", "repeated", "swapped"],
+)
+def test_whole_records_that_are_missing_or_moved_are_noticed(whole, saved, order, kept, message):
+    data, first = whole
+    records = b"".join(data[first + k * FRAME_BYTES :][:FRAME_BYTES] for k in order)
+    frames, doubts = read(saved(data[:first] + records + data[first + COUNT * FRAME_BYTES :]))
+    assert numbers(frames) == sorted(set(numbers(frames)))
+    assert len(frames) == kept
+    assert message in doubts[0].message
+
+
+def test_another_scan_that_is_joined_on_is_not_read(whole, saved, tmp_path):
+    other = tmp_path / "other.ecrec"
+    begin(other, ecimg.load_profile("bobbin-10"), {}, nulled=False, scan=8)
+    with RecordingWriter(other) as writer:
+        writer.add([(COUNT, frame(COUNT))])
+    frames, (doubt,) = read(saved(whole[0] + other.read_bytes()))
+    assert (len(frames), doubt.kind) == (COUNT, "damaged-recording")
+
+
+def test_counters_waveforms_doubts_and_the_identity_come_back(tmp_path):
+    path, doubt = tmp_path / "scan.ecrec", ecimg.Doubt("unplugged", "Out.", {"z_mm": (1, 2)})
+    volts = np.arange(12, dtype=np.float32).reshape(2, 6)
+    begin(path, ecimg.load_profile("bobbin-10"), {}, True, 7, {"row": "3"})
+    with RecordingWriter(path) as writer:
+        for number, counter in enumerate([40, 41, None, 0]):
+            kept = (layout.Waveform(volts + number, 1e5, (1.0, 10.0)),) * number
+            writer.add([layout.Taken(number, replace(frame(number), counter=counter), kept)])
+        writer.warn(doubt)
+        writer.end("end of scan")
+    frames, doubts = read(path)
+    assert ([each.counter for each in frames], doubts) == ([40, 41, None, 0], [doubt])
+    taken = list(Recording(path).taken())
+    assert [len(each.waveforms) for each in taken] == [0, 1, 2, 3]
+    np.testing.assert_array_equal(taken[3].waveforms[2].volts, volts + 3)
+    assert taken[3].waveforms[2][1:] == (1e5, (1, 10))
+    assert Recording(path).identity == {"row": "3"}
+
+    note = layout.pack_json(layout.NOTE, {"doubts": [doubt.as_dict()], "warnings": ["Out."]})
+    path.write_bytes(path.read_bytes().replace(note, b""))
+    assert "records were taken out" in read(path)[1][0].message
+
+
+def test_damage_is_placed_between_the_frames_on_either_side(tmp_path):
+    path = tmp_path / "scan.ecrec"
+    begin(path, ecimg.load_profile("bobbin-10"), {}, nulled=True, scan=7)
+    with RecordingWriter(path) as writer:
+        writer.add((number, frame(number)) for number in (0, 7, 14))
+    _, (*_, damage, cut) = read(path)
+    assert damage.span == {"z_mm": pytest.approx((10, 20))}
+    assert (cut.kind, cut.span) == ("cut-off-recording", {"z_mm": pytest.approx((20, 20))})
+
+
+def test_false_markers_cost_no_more_than_a_few_readings_of_the_file(whole, saved, monkeypatch):
+    checked = []
+    monkeypatch.setattr(layout, "MOST_PAYLOAD", 50_000)
+    monkeypatch.setattr(layout, "_holds", lambda record: checked.append(len(record)))
+    data = (layout.MARKER + b"F" + struct.pack("<I", 50_000)) * 20_000
+    with saved(data).open("rb") as file:
+        assert not list(layout.records(file))
+    assert sum(checked) < 10 * len(data)
+
+
 def test_following_a_file_that_grows_in_odd_pieces_gives_every_frame(whole, saved, caplog):
     data, first = whole
     path = saved(data[:first])
@@ -173,8 +261,10 @@ def test_the_file_is_synced_while_the_writer_is_idle(whole, saved, monkeypatch):
         (b"z_mm,sensor\n", "is not a recording"),
         (layout.pack_opening({"format": 1})[:20], "no whole header"),
         (layout.pack_opening({"format": 2}), "format 2, and this ecimg reads format 1"),
+        (layout.pack_opening({"format": 1, "profile": 3}), "header, profile: .* string"),
+        (layout.MAGIC + layout.pack(layout.HEADER, b"[1"), "not a JSON object"),
     ],
-    ids=["other file", "no header", "newer"],
+    ids=["other file", "no header", "newer", "wrong type", "no JSON"],
 )
 def test_what_cannot_be_read_is_refused_with_the_cause(saved, data, message):
     with pytest.raises(ecimg.InputError, match=message):
