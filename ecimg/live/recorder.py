@@ -198,7 +198,14 @@ class _Recorder:
             warn(Doubt("resumed", message))
         else:
             nulled = self._probe.traits.nulled
-            begin(self._job.path, self._profile, record.signals, nulled, self._scan, self._job.identity)
+            begin(
+                self._job.path,
+                self._profile,
+                record.signals,
+                nulled,
+                self._scan,
+                self._job.identity,
+            )
         return self._stack.enter_context(RecordingWriter(self._job.path, self._tally.count))
 
     def _report(self) -> None:

@@ -129,7 +129,8 @@ class Identity:
     def unpack_frame(self, message: bytes, stamp: Stamp, lost: int) -> ecimg.Frame:
         """The frame in a FRAME message of the right length."""
         samples = np.frombuffer(message, SAMPLES[self.sample], offset=self._samples_at)
-        values = samples.astype(float) * self.scale
+        with np.errstate(invalid="ignore"):
+            values = samples.astype(float) * self.scale
         if self.sample != FLOAT32:
             values[samples == np.iinfo(samples.dtype).min] = np.nan
         readings = values.view(complex).reshape(-1, self.sensors)

@@ -17,6 +17,8 @@ SECONDS = {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6}
 LONGEST_NUMBER = 32
 # The largest number in single precision. Below it, no sum or product here can overflow.
 LARGEST_NUMBER = 3.4e38
+# The most that `sequence_bits` allows.
+LARGEST_COUNT = 2**48
 
 _SEPARATOR = re.compile(rb"[\s,;]+")
 
@@ -82,6 +84,9 @@ class Layout:
             if stated.upper().rjust(8, b"0") != b"%08X" % zlib.crc32(line):
                 return None
         numbers = [_number(word) for word in _SEPARATOR.split(line) if word]
+        at = self._index.get("sequence", len(numbers))
+        if at < len(numbers) and abs(numbers[at]) > LARGEST_COUNT:
+            numbers[at] = math.nan
         return None if all(map(math.isnan, numbers)) else numbers
 
     def parse(self, numbers: list[float]) -> Line | None:

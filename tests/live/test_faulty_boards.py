@@ -35,7 +35,9 @@ def lines(profile):
     layout, pull = Layout(profile), list(islice(endless_pipe(profile, 2, 500), 201))
 
     def printed(counts, frames=pull):
-        moved = (ecimg.Frame((k * 2e-3, 0), f.readings) for k, f in zip(counts, frames, strict=False))
+        moved = (
+            ecimg.Frame((k * 2e-3, 0), f.readings) for k, f in zip(counts, frames, strict=False)
+        )
         return [layout.format(frame, k, 0) for k, frame in zip(counts, moved, strict=True)]
 
     return printed

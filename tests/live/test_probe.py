@@ -24,7 +24,9 @@ def probe_of(bobbin, monkeypatch):
     """A probe whose driver has only what the protocol asks for."""
 
     def make(frames, **more):
-        driver = SimpleNamespace(nulled=True, frames=lambda: iter(frames), close=lambda: None, **more)
+        driver = SimpleNamespace(
+            nulled=True, frames=lambda: iter(frames), close=lambda: None, **more
+        )
         monkeypatch.setattr(module, "driver_of", lambda _: ("mine", lambda port, profile: driver))
         return Probe("any", bobbin)
 

@@ -47,7 +47,14 @@ def claim(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def begin(path: Path, profile: Profile, signals: dict[str, Any], nulled: bool, scan: int, identity: Identity | None = None) -> None:
+def begin(
+    path: Path,
+    profile: Profile,
+    signals: dict[str, Any],
+    nulled: bool,
+    scan: int,
+    identity: Identity | None = None,
+) -> None:
     """Put a recording with no frames at `path`, in one step, so that it always opens."""
     header = {
         "format": layout.FORMAT,
