@@ -2,9 +2,11 @@
 
 import datetime
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
 
 from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.errors import InputError
@@ -15,6 +17,7 @@ from ecimg.formats.recordings.reader import Recording
 from ecimg.inspection import Inspection
 from ecimg.live.acquisition import acquire_map
 from ecimg.live.orders import Job
+from ecimg.live.stepping import typed_places
 from ecimg.pipeline.options import Options, chosen_sizer
 from ecimg.pipeline.signals import Null, signal_options
 from ecimg.profiles.profile import Profile, load_profile, parse_profile
@@ -39,6 +42,7 @@ def acquire(
     conjugate: bool = False,
     reading_unit: str | float | None = None,
     pull_speed: float | None = None,
+    places_mm: Iterable[ArrayLike] | Literal["ask"] | None = None,
     identity: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -48,6 +52,9 @@ def acquire(
 
     It returns once the probe has ended the scan, or Ctrl-C has, and the map is finished.
     `options` go to the algorithm. `started` is called as soon as the map can be opened.
+
+    With `places_mm`, one frame is taken at each place. The next is asked for only then, so a
+    generator can move the probe. With "ask", the operator types them.
     """
     out, stated = Path(out), checked_identity(identity)
     path = _recording_path(out, record)
@@ -68,6 +75,9 @@ def acquire(
         pull_speed=pull_speed,
         stored=stored,
     )
+    if places_mm is not None and signals.pull_speed:
+        raise InputError("Positions come from --pull-speed or from --ask-places, not from both.")
+    places = typed_places(probe.model.surface.travel) if isinstance(places_mm, str) else places_mm
     settings = Options(
         algorithm,
         dict(options or {}),
@@ -79,7 +89,7 @@ def acquire(
     job = Job(
         os.fspath(port), probe.text, probe.origin, path, overwrite, go_on, keep_waveforms, stated
     )
-    return acquire_map(job, out, probe, settings, resume, null_step and not go_on, started)
+    return acquire_map(job, out, probe, settings, resume, null_step and not go_on, started, places)
 
 
 def _recording_path(out: Path, record: str | os.PathLike[str] | None) -> Path:

@@ -53,6 +53,9 @@ def acquire(
     conjugate: Conjugate = False,
     reading_unit: ReadingUnit = None,
     pull_speed: PullSpeed = None,
+    ask_places: Annotated[
+        bool, Option("--ask-places", help="Take one frame at each place that you type.")
+    ] = False,
     keep_waveforms: Annotated[
         bool, Option("--keep-waveforms", help="Record the digitiser's waveforms too.")
     ] = False,
@@ -96,6 +99,7 @@ def acquire(
             conjugate=conjugate,
             reading_unit=reading_unit,
             pull_speed=pull_speed,
+            places_mm="ask" if ask_places else None,
             identity=named_values(identity, "--id"),
             overwrite=overwrite,
             resume=resume,

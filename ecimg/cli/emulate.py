@@ -52,7 +52,7 @@ def emulate(
     """
     from ecimg.formats.scans.scan import profile_for, read_scan
     from ecimg.live.cables import open_cable
-    from ecimg.live.emulator import Emulator, Faults, firmware_for
+    from ecimg.live.emulator import Emulator, Faults, Labelled, firmware_for
 
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(f"--rate takes a number of frames per second above 0, not {rate:g}.")
@@ -68,7 +68,8 @@ def emulate(
     with closing(read_scan(scan, probe, decimal=decimal, encoding=encoding)) as source:
         firmware = firmware_for(probe, source.nulled)
         rate = rate or 1 / firmware.frame_time
-        with closing(open_cable(socket)) as cable:
+        label = firmware.label if isinstance(firmware, Labelled) else ""
+        with closing(open_cable(socket, label)) as cable:
             emulator = Emulator(source.frames, firmware, cable, rate, faults)
             with suppress(KeyboardInterrupt):
                 print(cable.port, flush=True)

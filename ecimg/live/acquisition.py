@@ -1,10 +1,12 @@
 """A live scan from start to finish: from a port to a recording and a finished map."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+
+from numpy.typing import ArrayLike
 
 from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.doubts import Doubt, keeping, warn
@@ -18,6 +20,7 @@ from ecimg.live.null_step import take_null, with_null_step
 from ecimg.live.orders import Job, Record, Stop
 from ecimg.live.probe import Traits, longest_step
 from ecimg.live.status import Status, say
+from ecimg.live.stepping import Stepper
 from ecimg.pipeline import session
 from ecimg.pipeline.options import Options
 from ecimg.profiles.link import driver_of
@@ -32,6 +35,7 @@ def acquire_map(
     resume: bool,
     null_step: bool,
     claimed: Callable[[], None],
+    places_mm: Iterable[ArrayLike] | None = None,
 ) -> Inspection:
     """Record a scan, and map it as it comes. `claimed` is called once the map exists.
 
@@ -44,6 +48,9 @@ def acquire_map(
     early: list[Doubt] = []
     with Feed(job) as feed, _advising(feed, out):
         say(f"Connected to {feed.traits.description}.")
+        travel = profile.model.surface.travel
+        stepper = None if places_mm is None else Stepper(feed, places_mm, travel)
+        traits = replace(feed.traits, encoder=True) if stepper else feed.traits
         if null_step:
             options = replace(options, signals=with_null_step(options.signals, feed.traits))
         with keeping(early.append):
@@ -56,12 +63,12 @@ def acquire_map(
             claimed()
             if null_step:
                 take_null(feed, options.signals.null_frames or 0)
-            feed.order(Record(options.signals.as_dict()))
-            with gently(lambda: _stop(feed)):
+            feed.order(Record(options.signals.as_dict(), stepped=bool(stepper)))
+            with gently(lambda: _stop(feed, stepper)):
                 with keeping(early.append):
-                    advise_on_setup(profile, options.signals, feed.traits)
+                    advise_on_setup(profile, options.signals, traits)
                 say(f"Recording to {job.path}. Press Ctrl-C to end the scan.")
-                _map(feed, profile, options, writer, early)
+                _map(feed, profile, options, writer, early, stepper)
                 with job.path.open("rb") as file:
                     digest = hashlib.file_digest(file, "sha256").hexdigest()
                 writer.note(source=source | {"sha256": digest})
@@ -69,17 +76,27 @@ def acquire_map(
 
 
 def _map(
-    feed: Feed, profile: Profile, options: Options, writer: MapWriter, early: list[Doubt]
+    feed: Feed,
+    profile: Profile,
+    options: Options,
+    writer: MapWriter,
+    early: list[Doubt],
+    stepper: Stepper | None,
 ) -> None:
-    with Status(feed, writer, profile.model.surface) as status:
+    with Status(feed, writer, profile.model.surface, quiet=bool(stepper)) as status:
+        if stepper:
+            feed.when_idle = stepper.advance
+            stepper.advance()
         if not feed.wait_until(lambda: feed.progress.recording):
             raise InputError("The probe sent no frames, so nothing was written.")
         session.inspect(feed, profile, options, writer, status.watch, early)
 
 
-def _stop(feed: Feed) -> None:
+def _stop(feed: Feed, stepper: Stepper | None) -> None:
     feed.order(Stop("stopped by the operator"))
     say("\nEnding the scan, and finishing the map. Press Ctrl-C again to leave that for later.")
+    if stepper and stepper.asking:
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -110,7 +127,7 @@ def advise_on_setup(profile: Profile, signals: SignalOptions, traits: Traits) ->
     if not traits.encoder and signals.pull_speed is None:
         message = (
             "The probe has no encoder, so it is taken to stand still. If it moves, give "
-            "--pull-speed, now or when you replay the recording."
+            "--ask-places, or --pull-speed now or when you replay the recording."
         )
         warn(Doubt("no-encoder", message))
     if signals.pull_speed and traits.frame_time:

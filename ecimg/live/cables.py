@@ -40,9 +40,9 @@ class Terminal:
     host that tried to reconnect to it could be writing to someone's shell.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, label: str = "") -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="ecimg-")
-        self._link = Path(self._folder.name) / "tty"
+        self._link = Path(self._folder.name) / (label or "tty")
         self.port = str(self._link)
         self.plug()
 
@@ -79,11 +79,11 @@ class Terminal:
 class Loopback:
     """A TCP socket on this computer alone, for one host at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, label: str = "") -> None:
         self._server = socket.create_server(("127.0.0.1", 0))
         self._address = self._server.getsockname()
         self._host: socket.socket | None = None
-        self.port = f"socket://127.0.0.1:{self._address[1]}"
+        self.port = f"socket://127.0.0.1:{self._address[1]}" + (label and f"/{label}")
 
     def receive(self, timeout: float) -> bytes:
         if not select.select([self._host or self._server], [], [], timeout)[0]:
@@ -124,9 +124,9 @@ class Loopback:
         self._host = None
 
 
-def open_cable(loopback: bool = False) -> Cable:
-    """A pseudo-terminal, unless a socket is asked for or is all there is."""
+def open_cable(loopback: bool = False, label: str = "") -> Cable:
+    """A pseudo-terminal, unless a socket is asked for or is all there is. `label` ends its name."""
     if not loopback and hasattr(os, "openpty"):
         with suppress(OSError):
-            return Terminal()
-    return Loopback()
+            return Terminal(label)
+    return Loopback(label)

@@ -5,7 +5,7 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
@@ -39,10 +39,24 @@ class Firmware(Protocol):
         """Act on bytes from the host, and return the answer."""
 
     def encode(self, frame: Frame) -> bytes:
-        """The next frame's bytes."""
+        """The next frame's bytes. Empty from a board that only answers, once it is asked."""
 
     def end(self) -> bytes:
         """End the scan."""
+
+
+@runtime_checkable
+class Labelled(Protocol):
+    """Firmware that has more to offer than its serial line, and says so in the port's name."""
+
+    label: str
+
+
+@runtime_checkable
+class Emulated(Protocol):
+    """A driver's factory that may come with an emulator."""
+
+    emulator: Callable[[Profile, bool], Firmware] | None
 
 
 @dataclass(frozen=True)
@@ -68,8 +82,8 @@ class Faults:
 def firmware_for(profile: Profile, nulled: bool) -> Firmware:
     """The probe's side of the protocol that a profile's driver speaks."""
     name, factory = driver_of(profile)
-    if make := getattr(factory, "emulator", None):
-        return make(profile, nulled)
+    if isinstance(factory, Emulated) and factory.emulator:
+        return factory.emulator(profile, nulled)
     raise InputError(f"{profile.origin}: the driver {name!r} has no emulator.")
 
 
@@ -98,18 +112,22 @@ class Emulator:
         self._due = self._ticked = time.monotonic()
         self._booted = not faults.boot_text
         self._back_at: float | None = None
+        self._frame_unsent = False
 
     def run(self) -> None:
         """Serve hosts until one has heard the end of the scan."""
         while not self._firmware.released:
             was_sending = self._firmware.sending
             self._listen()
+            # Read first: a thread of the firmware's may begin a scan at any moment.
+            sending = self._firmware.sending
             if self._scans != self._firmware.scans:
                 self._scans, self._frames = self._firmware.scans, self._scan()
                 self.played = self.spoilt = self.overflowed = 0
             if not was_sending:
-                self._due = time.monotonic()
-            self._play()
+                self._due = max(self._due, time.monotonic())
+            if sending:
+                self._play()
             self._flush()
 
     def _listen(self) -> None:
@@ -126,7 +144,11 @@ class Emulator:
             self._outgoing += BOOT_TEXT
             self._freeze(BOOT_S)
         elif data and len(self._outgoing) < 2 * BUFFER_BYTES:
-            self._outgoing += self._firmware.receive(data)
+            answer = self._firmware.receive(data)
+            if self._frame_unsent:
+                self._transmit(answer)
+            else:
+                self._outgoing += answer
 
     def _play(self) -> None:
         now = time.monotonic()
@@ -162,12 +184,17 @@ class Emulator:
         self._due += seconds
 
     def _transmit(self, data: bytes) -> None:
+        # Of a board that only answers, the first answer stands for the frame.
+        self._frame_unsent = not data
+        if not data:
+            return
         self.played += 1
         dropped = self._random.random() < self._faults.drop
         corrupted = self._random.random() < self._faults.corrupt
         if corrupted:
             # Not the ends, where a packet can survive it and the count would be wrong.
-            at, flip = self._random.randrange(1, len(data) - 2), self._random.randrange(1, 256)
+            at = self._random.randrange(1, len(data) - 2) if len(data) > 3 else 0
+            flip = self._random.randrange(1, 256)
             data = data[:at] + bytes([data[at] ^ flip]) + data[at + 1 :]
         if dropped or self._back_at is not None:
             self.spoilt += 1

@@ -19,7 +19,7 @@ from ecimg.contracts.errors import PluginError
 from ecimg.contracts.frames import Frame
 from ecimg.files import platform
 from ecimg.formats.recordings.reader import Recording
-from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
+from ecimg.live.orders import Finished, Job, Place, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Traits
 
 POLL_S = 0.02
@@ -36,6 +36,9 @@ class Feed:
         self.progress = Progress()
         self.finished = threading.Event()
         self.processed = 0
+        self.stopping = False
+        self.when_idle: Callable[[], None] = lambda: None
+        """Called whenever `frames` has to wait."""
         self._old_bytes = job.path.stat().st_size if job.resume else 0
         self._traits: Traits | None = None
         self._error: Exception | None = None
@@ -75,9 +78,15 @@ class Feed:
         """Whether the probe's readings are already the change from sound metal."""
         return self.traits.nulled
 
-    def order(self, order: Job | TakeNull | Record | Stop) -> None:
+    @property
+    def mapping_behind(self) -> bool:
+        """Whether frames have been recorded that `frames` has not yet handed on."""
+        return self.processed < self.progress.frames
+
+    def order(self, order: Job | TakeNull | Record | Place | Stop) -> None:
         """Tell the recorder something, if it still runs."""
         assert self._process.stdin
+        self.stopping |= isinstance(order, Stop)
         # A RuntimeError is a signal handler's Stop in the middle of another order.
         with suppress(OSError, ValueError, RuntimeError):
             self._process.stdin.write(pickle.dumps(order))
@@ -95,7 +104,7 @@ class Feed:
     def frames(self) -> Iterator[Frame]:
         """All frames of the recording from its start, until the recorder ends."""
         recording = Recording(self.path)
-        for frame in recording.follow(lambda: not self.finished.wait(POLL_S), self._old_bytes):
+        for frame in recording.follow(self._wait_for_more, self._old_bytes):
             yield frame
             self.processed += 1
         if self._error:
@@ -117,6 +126,10 @@ class Feed:
         self.order(Stop("the map could not go on"))
         self.finished.wait(STOP_WAIT_S)
         self._release()
+
+    def _wait_for_more(self) -> bool:
+        self.when_idle()
+        return not self.finished.wait(POLL_S)
 
     def _release(self) -> None:
         assert self._process.stdin

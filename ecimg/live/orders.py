@@ -47,6 +47,15 @@ class Record:
     """Start the probe if need be, and record all that it sends from now on."""
 
     signals: dict[str, Any]
+    stepped: bool = False
+    """Whether to record, instead, one frame for each `Place`."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """The probe now stands here."""
+
+    position: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,7 @@ class Progress:
     frames: int = 0
     lost: int = 0
     null_frames: int = 0
+    places: int = 0
     position: tuple[float, float] | None = None
     connected: bool = True
 

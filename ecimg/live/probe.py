@@ -96,6 +96,11 @@ class Probe:
         with blame("probe driver", self._name):
             self._driver.close()
 
+    def abandon(self) -> None:
+        """Leave a probe to run on for a resumed scan, unless this computer drives its coil."""
+        if isinstance(self._driver, WaveformDriver):
+            self.close()
+
     def _ask_for_waveforms(self) -> None:
         def keep(volts: Reals, rate_hz: float, gains: Sequence[float]) -> None:
             self._waveforms.append(Waveform(np.array(volts, np.float32), rate_hz, tuple(gains)))

@@ -17,7 +17,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,8 +26,9 @@ from ecimg.contracts.errors import InputError, PluginError
 from ecimg.formats.recordings.layout import Taken
 from ecimg.formats.recordings.reader import Recording, Tally
 from ecimg.formats.recordings.writer import RecordingWriter, begin, claim
+from ecimg.live.gate import Gate
 from ecimg.live.interrupts import stop_signals
-from ecimg.live.orders import Finished, Job, Progress, Record, Stop, TakeNull
+from ecimg.live.orders import Finished, Job, Place, Progress, Record, Stop, TakeNull
 from ecimg.live.probe import Probe
 from ecimg.profiles.profile import parse_profile
 
@@ -119,9 +120,7 @@ class _Recorder:
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._writer: RecordingWriter | None = None
-        self._record: Record | None = None
-        self._null: list[Taken] = []
-        self._null_frames = 0
+        self._gate = Gate(self._tally.next_number)
         self._reason: str | None = None
         self._deadline = math.inf
 
@@ -149,16 +148,15 @@ class _Recorder:
             raise exhausted.error
         self._end()
 
-    def _obey(self, order: Record | TakeNull | Stop) -> None:
-        if isinstance(order, TakeNull):
-            self._null_frames = order.frames
-        elif isinstance(order, Record):
-            self._record = order
+    def _obey(self, order: TakeNull | Record | Place | Stop) -> None:
+        if not isinstance(order, Stop):
+            self._gate.obey(order)
         elif self._parent.gone.is_set():
             # As if the computer had died: the probe runs on, and a resumed run counts the loss.
             self._keep([item for item in _drain(self._arrivals) if isinstance(item, Taken)])
             if self._writer:
                 self._writer.sync()
+            self._probe.abandon()
             os._exit(1)
         elif not self._reason:
             self._reason, self._deadline = order.reason, time.monotonic() + GRACE_S
@@ -175,16 +173,10 @@ class _Recorder:
             self._arrivals.put(_Exhausted(None))
 
     def _keep(self, arrivals: list[Taken]) -> None:
-        if not self._record:
-            # With no counter, which would skip between the null and the scan.
-            self._null += [
-                taken._replace(frame=replace(taken.frame, counter=None))
-                for taken in arrivals[: self._null_frames - len(self._null)]
-            ]
-            return
-        if not self._writer and (arrivals or self._job.resume):
-            self._writer = self._open(self._record)
-            arrivals = self._null + arrivals
+        arrivals, record = self._gate.passed(arrivals), self._gate.record
+        if record and not self._writer and (arrivals or self._job.resume):
+            self._writer = self._open(record)
+            arrivals = self._gate.null + arrivals
         if self._writer:
             self._writer.add(arrivals)
             for taken in arrivals:
@@ -215,7 +207,8 @@ class _Recorder:
             recording=self._writer is not None,
             frames=tally.count,
             lost=tally.lost + self._probe.lost_at_end,
-            null_frames=len(self._null),
+            null_frames=len(self._gate.null),
+            places=self._gate.places,
             position=tally.recent[-1].position if tally.recent else None,
             connected=self._probe.connected,
         )

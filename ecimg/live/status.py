@@ -27,7 +27,9 @@ PENDING_WITHIN = 5e-3
 class Status:
     """One line that is redrawn on a terminal, or repeated in a log, with indications above it."""
 
-    def __init__(self, feed: Feed, writer: MapWriter, surface: Surface) -> None:
+    def __init__(self, feed: Feed, writer: MapWriter, surface: Surface, quiet: bool = False) -> None:
+        """`quiet` leaves out the line, where it would overwrite what the operator types."""
+        self._quiet = quiet
         self._feed, self._writer, self._surface = feed, writer, surface
         self._indications: list[Indication] = []
         self._announced: set[tuple[int, ...]] = set()
@@ -59,6 +61,8 @@ class Status:
             live = self._live()
             self._writer.note(live=live)
             self._announce()
+            if self._quiet:
+                continue
             if self._terminal:
                 line = self._line(live)[: shutil.get_terminal_size().columns - 1]
                 say(f"\r{line:{self._width}}", end="")

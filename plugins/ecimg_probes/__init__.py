@@ -31,6 +31,18 @@ def ecimg_probe_drivers() -> dict[str, Callable[..., "ecimg.Driver"]]:
         "serial-plate": _Deferred("binary:PlateProbe", binary),
         "serial-bobbin": _Deferred("binary:BobbinProbe", binary),
         "serial-text": _Deferred("text:TextProbe", _Deferred("text_firmware:TextFirmware")),
+        "ct100-8x8": _Deferred(
+            "ct100.driver:Ct100Probe", _Deferred("ct100.firmware:Ct100Firmware")
+        ),
         "replay": _Deferred("replay:open_replay"),
         "simulated": _Deferred("simulated:SimulatedProbe"),
+    }
+
+
+@ecimg.hookimpl
+def ecimg_digitisers() -> dict[str, Callable[..., "ecimg.Digitiser"]]:
+    return {
+        "nidaqmx": _Deferred("digitisers.daqmx:DaqmxDigitiser"),
+        "sounddevice": _Deferred("digitisers.sound_card:SoundCard"),
+        "simulated": _Deferred("digitisers.simulated:SimulatedDigitiser"),
     }
