@@ -27,7 +27,9 @@ PENDING_WITHIN = 5e-3
 class Status:
     """One line that is redrawn on a terminal, or repeated in a log, with indications above it."""
 
-    def __init__(self, feed: Feed, writer: MapWriter, surface: Surface, quiet: bool = False) -> None:
+    def __init__(
+        self, feed: Feed, writer: MapWriter, surface: Surface, quiet: bool = False
+    ) -> None:
         """`quiet` leaves out the line, where it would overwrite what the operator types."""
         self._quiet = quiet
         self._feed, self._writer, self._surface = feed, writer, surface

@@ -49,7 +49,11 @@ class EmulatedDigitiser:
     def record(self, samples: int) -> Volts:
         """The reference and the outputs, as the multiplexers are set now."""
         volts = np.frombuffer(self._ask(RECORD + b"%d" % samples), "<f8")
-        return volts.reshape(1 + OUTPUTS, -1) if volts.size else np.full((1 + OUTPUTS, samples), np.nan)
+        return (
+            volts.reshape(1 + OUTPUTS, -1)
+            if volts.size
+            else np.full((1 + OUTPUTS, samples), np.nan)
+        )
 
     def places(self) -> Iterator[tuple[float, float]]:
         """Move to each frame of the scan in turn, and give its position."""

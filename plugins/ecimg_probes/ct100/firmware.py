@@ -62,7 +62,9 @@ class Ct100Firmware:
 
     def encode(self, frame: ecimg.Frame) -> bytes:
         """Put the probe where this frame was taken. The board sends nothing unasked."""
-        self._ratios = np.where(np.isfinite(frame.readings), frame.readings / self._scale_t, OVERLOAD)
+        self._ratios = np.where(
+            np.isfinite(frame.readings), frame.readings / self._scale_t, OVERLOAD
+        )
         self._ratios[:, list(frame.saturated)] = OVERLOAD
         self.sending = False
         self._positions.put(frame.position)

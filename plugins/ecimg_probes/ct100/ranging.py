@@ -33,7 +33,9 @@ class Ranging:
         self._rails = np.where(clipped, seen, self._rails)
         expected = peak_v[:, None] * GAINS / np.take(GAINS, levels)[:, None]
         highest = (expected < HEADROOM * self._rails[:, None]).sum(axis=1) - 1
-        chosen = np.where(clipped, np.maximum(levels - 1, 0), np.maximum(levels, highest * may_raise))
+        chosen = np.where(
+            clipped, np.maximum(levels - 1, 0), np.maximum(levels, highest * may_raise)
+        )
         changed = bool((chosen != levels).any())
         self.levels[step] = chosen
         return changed
