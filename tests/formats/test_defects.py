@@ -3,6 +3,7 @@ import json
 import math
 from dataclasses import astuple
 
+import numpy as np
 import pytest
 
 import ecimg
@@ -55,7 +56,40 @@ def test_slots_patches_and_grooves_have_their_own_sizes(save, bobbin):
     assert numbers(groove) == [0.02, 0, 0.003, math.tau * 0.0105, 0, 0.0015, 0]
 
 
+def free(**changes):
+    return listing(**{"kind": "free", "side": "far", "pitch_mm": 0.3, "loss_mm": [[1]]} | changes)
+
+
+def test_a_free_defect_keeps_its_place_extent_and_volume(save, bobbin):
+    loss = ecimg.read_defects(save(free(loss_mm=[[0, 0.5, 1], [0.2, "1,5", 2]])), bobbin)[1]
+    assert (loss.kind, loss.side) == ("irregular", "far")
+    assert [*loss.centre, loss.length, loss.width] == pytest.approx([0.02, math.pi / 2, 9e-4, 6e-4])
+    assert loss.loss.sum() * loss.pitch**2 == pytest.approx(5.2 * 0.3**2 * 1e-9, rel=1e-9, abs=0)
+    assert loss.loss[[0, 0, -1], [0, -1, 0]] == pytest.approx([0, 1e-3, 2e-4])
+
+
+def test_a_crack_is_a_profile_along_a_line_and_tight_unless_it_says_otherwise(save, bobbin):
+    def read(**changes):
+        text = free(kind="crack", loss_mm=[0.5, 1, 0.4], direction_deg=30, **changes)
+        return ecimg.read_defects(save(text), bobbin)[1]
+
+    assert (read().kind, read().width, read().direction) == ("crack", 0, math.radians(30))
+    np.testing.assert_allclose(read().loss, [[5e-4, 1e-3, 4e-4]])
+    assert read(opening_mm=0.1).width == pytest.approx(1e-4)
+
+
 FAULTS = {
+    "no side": (free(side=None), "side must be one of near, far: it has none"),
+    "no table": (free(loss_mm=None), "loss_mm is missing"),
+    "flat table": (free(loss_mm=[1, 2]), "loss_mm must be a list of rows"),
+    "table for a crack": (free(kind="crack"), "an entry of loss_mm must be a number"),
+    "uneven rows": (free(loss_mm=[[1, 1], [1]]), "row 2 of loss_mm is not as long"),
+    "gap in a table": (free(loss_mm=[[1, None]]), "an entry of loss_mm must be a number"),
+    "loss past the wall": (free(loss_mm=[[2.5]]), "between 0 and the wall's 2 mm"),
+    "negative loss": (free(loss_mm=[[1, -1]]), "between 0 and the wall's 2 mm"),
+    "no loss": (free(loss_mm=[[0]]), "not be 0 throughout"),
+    "twice round": (free(loss_mm=[[1]] * 480), "more than the pipe's 72.3 mm"),
+    "wide crack": (free(kind="crack", loss_mm=[1], opening_mm=1), "from 0 to its pitch_mm"),
     "empty": ("", "is empty"),
     "cut off": (TEXT[:-20], "line 10: not valid JSON.*cut off"),
     "decimal comma": (TEXT.replace("1.5", "1,5"), "line 8: .*decimals with a point"),
