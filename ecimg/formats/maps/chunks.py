@@ -100,7 +100,11 @@ class Array:
     def content(self, index: tuple[int, ...]) -> bytes | None:
         """A chunk's file, if it has one."""
         try:
-            return self.file(index).read_bytes()
+            # Not by a Path at first, which takes longer to make than the file takes to read.
+            name = f"{self.folder}/{self.keys.name_of(index)}"
+            with suppress(PermissionError), open(name, "rb", buffering=0) as file:  # noqa: PTH123
+                return file.read()
+            return platform.read_bytes(self.file(index))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:

@@ -13,7 +13,7 @@ import numpy as np
 from ecimg.contracts.arrays import Mask
 from ecimg.contracts.surface import Region, Surface
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.formats.maps.voxels import NOWHERE, Voxels
+from ecimg.formats.maps.voxels import Voxels
 
 # In voxels. One dead sensor draws the edge of the bobbin's view in by one.
 _RAGGED = 2
@@ -44,8 +44,7 @@ def coverage(
     """
     surface, detection, smallest = stored.surface, stored.detection, None
     if detection:
-        path, view = _path(stored), detection.footprint
-        extent = path and Region(_along(path.u, view.u), _along(path.v, view.v))
+        extent = detection.scanned
         needed, lowest = detection.needed(depth_percent, diameter_mm), []
         gaps = _gaps(_missing(stored.planes["detectability"], extent, needed, lowest))
         smallest = float(detection.smallest_pit_mm(min(lowest, default=0), depth_percent))
@@ -81,21 +80,6 @@ def bounds(region: Region, surface: Surface) -> dict[str, Any]:
     }
 
 
-def _path(stored: StoredMap) -> Region:
-    """The rectangle round the nodes where the probe went, whether or not it worked there."""
-    if not stored.record["frames"]:
-        return NOWHERE
-    path = [range(1), range(1)]
-    for k, axis in enumerate(stored.surface.travel):
-        places = np.concatenate(list(stored.frame_chunks(axis.key))) / (axis.step * axis.scale)
-        path[k] = range(round(places.min()), round(places.max()) + 1)
-    return Region(*path)
-
-
-def _along(path: range, view: range) -> range:
-    return range(path[0] + view.start, path[-1] + view.stop)
-
-
 def _scanned(stored: StoredMap, runs: Runs) -> Region:
     """The rectangle round what was inspected and where the probe went.
 
@@ -106,8 +90,12 @@ def _scanned(stored: StoredMap, runs: Runs) -> Region:
         start = spans[0].stop if spans and spans[0].start == whole.v.start else whole.v.start
         stop = spans[-1].start if spans and spans[-1].stop == whole.v.stop else whole.v.stop
         boxes.append(Region(u, range(start, stop)))
-    path = _path(stored)
-    boxes.append(Region(path.u, whole.v if stored.surface.v.period else path.v) & whole)
+    if stored.record["frames"]:
+        path = [whole.u, whole.v]
+        for k, axis in enumerate(stored.surface.travel):
+            places = np.concatenate(list(stored.frame_chunks(axis.key))) / (axis.step * axis.scale)
+            path[k] = range(round(places.min()), round(places.max()) + 1)
+        boxes.append(Region(*path) & whole)
     boxes = [box for box in boxes if box]
     return reduce(or_, boxes) if boxes else whole
 

@@ -18,8 +18,8 @@ class Detection:
     diameters_mm: Reals
     needed_db: Reals
     """[depth, diameter]. It never rises along either."""
-    footprint: Region
-    """What a probe at (0, 0) is taken to scan: a gap in this, along its path, is a gap."""
+    scanned: Region
+    """The rectangle that the probe's footprint swept, whether or not it worked there."""
 
     def needed(self, depth_percent: float, diameter_mm: float) -> float:
         """The least detectability at which a pit would have shown."""
@@ -40,8 +40,8 @@ class Detection:
 
     def as_dict(self) -> dict[str, Any]:
         """The form that a map keeps."""
-        spans = [[span.start, span.stop] for span in (self.footprint.u, self.footprint.v)]
-        return vars(self) | {"footprint": spans}
+        spans = [[span.start, span.stop] for span in (self.scanned.u, self.scanned.v)]
+        return vars(self) | {"scanned": spans}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
@@ -49,5 +49,5 @@ class Detection:
         depths, diameters, needed = (
             np.array(stored[key], float) for key in ("depths_percent", "diameters_mm", "needed_db")
         )
-        footprint = Region(*(range(*span) for span in stored["footprint"]))
-        return cls(depths, diameters, needed, footprint)
+        scanned = Region(*(range(*span) for span in stored["scanned"]))
+        return cls(depths, diameters, needed, scanned)

@@ -12,6 +12,7 @@ from typing import Any
 
 import google_crc32c
 
+from ecimg.files import platform
 from ecimg.formats.maps.chunks import METADATA, Array, damaged, is_intact, to_json
 from ecimg.formats.maps.voxels import Tile
 
@@ -65,7 +66,7 @@ def checksum(array: Array, required: Iterable[Index] = ()) -> int:
 def check_metadata(folder: Path, array: Array | None) -> None:
     """Refuse a group's zarr.json that cannot be read, or an array's that is not the root's copy."""
     try:
-        own = json.loads((folder / METADATA).read_bytes())
+        own = json.loads(platform.read_bytes(folder / METADATA))
         agrees = Array.from_metadata(folder, own) == array if array else own["node_type"] == "group"
     except (OSError, ValueError, KeyError, TypeError):
         agrees = False

@@ -10,6 +10,7 @@ import numpy as np
 
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.surface import Axis, Region, Surface
+from ecimg.files import platform
 from ecimg.formats.maps.chunks import METADATA, Array, Keys
 from ecimg.formats.maps.voxels import NOWHERE, Voxels
 
@@ -151,7 +152,7 @@ def read_root(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise InputError(f"{path} does not exist. `ecimg replay SCAN --out {path}` makes a map.")
     try:
-        document: dict[str, Any] = json.loads((path / METADATA).read_bytes())
+        document: dict[str, Any] = json.loads(platform.read_bytes(path / METADATA))
         int(document["attributes"]["ecimg"]["format"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         raise InputError(

@@ -18,6 +18,7 @@ from ecimg.contracts.doubts import Doubt
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.indication import Indication, Structure
 from ecimg.contracts.surface import Axis, Region, Surface
+from ecimg.files import platform
 from ecimg.formats.maps import integrity
 from ecimg.formats.maps.chunks import METADATA, Array, damaged
 from ecimg.formats.maps.detection import Detection
@@ -187,7 +188,7 @@ class StoredMap:
     def _findings(self) -> dict[str, Any]:
         file = self.path / INDICATIONS / METADATA
         with suppress(FileNotFoundError, KeyError, TypeError, ValueError):
-            stored: dict[str, Any] = json.loads(file.read_bytes())["attributes"]
+            stored: dict[str, Any] = json.loads(platform.read_bytes(file))["attributes"]
             last = self.record.get("checksums", {}).get(INDICATIONS, stored.get("checksum"))
             whole = not self._is_sealed or (
                 integrity.is_sealed(stored) and last == stored["checksum"]

@@ -14,7 +14,7 @@ from ecimg.contracts.surface import Region
 from ecimg.formats.maps.chunks import Keys, is_uniform
 from ecimg.formats.maps.integrity import as_runs
 from ecimg.formats.maps.layout import Layout
-from ecimg.formats.maps.voxels import NOWHERE, Tile, pieces, tile_region
+from ecimg.formats.maps.voxels import NOWHERE, Slices, Tile, pieces, tile_region
 
 # Chunks kept in memory, and chunks left unwritten: 12 MB each at most, or 2 m of pipe.
 MOST_CHUNKS = 32
@@ -63,19 +63,23 @@ class Tiles:
             if region:
                 self._covered = self._covered | region if self._covered else region
             for tile, part, place in pieces(region, self._shape):
-                coverage = self._chunk("coverage", tile)[part]
+                self._cover(tile, part, seen[place[1:]], replacing=levels is not None)
                 if levels is not None:
                     self._chunk("detectability", tile)[part] = levels[place[1:]]
-                    coverage &= seen[place[1:]]
-                    self._changed |= {("coverage", tile), ("detectability", tile)}
-                new = seen[place[1:]] > coverage[0]
-                columns = np.flatnonzero(new.any(axis=0))
-                if columns.size:
-                    edge = np.s_[..., columns[0] : columns[-1] + 1]
-                    logit = self._chunk("logit", tile)[part][edge]
-                    np.copyto(logit, SOUND, where=new[edge] & (logit.view(np.uint32) == 0))
-                    coverage[edge] |= new[edge]
-                    self._changed |= {("coverage", tile), ("logit", tile)}
+                    self._changed.add(("detectability", tile))
+
+    def _cover(self, tile: Tile, part: Slices, seen: Mask, *, replacing: bool) -> None:
+        keys = ("logit", tile), ("coverage", tile)
+        untouched = not any(key in self._held or key in self._stored for key in keys)
+        if untouched and seen.shape == self._shape[1:] and seen.all():
+            # Most of a part is sound, and takes no memory.
+            for key, value in zip(keys, (np.float32(SOUND), np.uint8(1)), strict=True):
+                self._held[key] = np.broadcast_to(value, self._shape)
+        else:
+            logit, coverage = (self._chunk(*key)[part] for key in keys)
+            np.copyto(logit, SOUND, where=seen & (logit.view(np.uint32) == 0))
+            coverage[...] = seen if replacing else seen | coverage[0]
+        self._changed.update(keys)
 
     def write(self, name: str, region: Region, values: Reals) -> None:
         """Replace voxels [depth, v, u], but for those given as NaN."""
@@ -100,7 +104,7 @@ class Tiles:
     def flush(self) -> None:
         """Write what has changed. Readers see new shapes once `layout` is published."""
         with self._lock:
-            changed = {key: self._held[key].copy() for key in self._changed}
+            changed = {key: _snapshot(self._held[key]) for key in self._changed}
             self._changed.clear()
             covered = self._covered
         if not changed and covered == self.extent:
@@ -158,7 +162,7 @@ class Tiles:
             chunk = np.zeros(voxels.tile, voxels.array.dtype)
             if (name, tile) in self._stored:
                 chunk[...] = voxels.chunk(_local(self.layout, tile))
-        self._held[name, tile] = chunk
+        self._held[name, tile] = chunk = chunk if chunk.flags.writeable else chunk.copy()
         return chunk
 
     def _grown(self, covered: Region, tiles: list[Tile]) -> Layout:
@@ -191,6 +195,10 @@ class Tiles:
             file = source.array.file(source.index(_local(old, tile)))
             target.array.link(target.index(_local(layout, tile)), file)
         return layout
+
+
+def _snapshot(chunk: NDArray[Any]) -> NDArray[Any]:
+    return chunk.copy() if chunk.flags.writeable else chunk
 
 
 def _span(old: range, needed: range, tile: int) -> range:

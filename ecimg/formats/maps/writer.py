@@ -78,6 +78,7 @@ class MapWriter:
         self._structures: list[Structure] = []
         self._findings_written = self._indications, self._structures
         self._findings_due = 0.0
+        self._detection: Detection | None = None
         self._begun = False
         self._failure: Exception | None = None
         self._publishing = Lock()
@@ -136,7 +137,7 @@ class MapWriter:
 
     def set_detection(self, detection: Detection) -> None:
         """Say what the levels of detectability mean."""
-        self._record["detection"] = detection.as_dict()
+        self._detection = detection
 
     def write_logit(self, patch: Patch) -> None:
         """Replace the logits of a region, but for those given as NaN."""
@@ -251,7 +252,10 @@ class MapWriter:
             if self._failure:
                 raise self._failure
             try:
+                # Taken first, so that it never speaks of voxels that are not yet on disk.
+                detection = self._detection
                 self._tiles.flush()
+                self._record["detection"] = detection.as_dict() if detection else None
                 for table in self._tables:
                     table.flush()
                 due = self._stop.is_set() or time.monotonic() >= self._findings_due
