@@ -20,7 +20,9 @@ class Axis:
     name: str
     step: float
     radius: float | None = None
-    """Radius of the near surface, if the axis wraps round. The radius grows with depth."""
+    """Radius of the near surface, if the axis wraps round."""
+    inward: bool = False
+    """Whether the radius falls with depth, as it does under a probe outside the pipe."""
 
     @property
     def period(self) -> int | None:
@@ -44,7 +46,7 @@ class Axis:
 
     def metres(self, depth: float = 0.0) -> float:
         """Length of one SI unit of this axis, at a depth."""
-        return 1.0 if self.radius is None else self.radius + depth
+        return 1.0 if self.radius is None else self.radius + (-depth if self.inward else depth)
 
     def shortest(self, difference: ArrayLike) -> Reals:
         """A difference of coordinates, taken the short way round if the axis wraps."""

@@ -5,8 +5,14 @@ nothing if all is well, and otherwise raises `AssertionError` with the rule that
 """
 
 from ecimg.testing._algorithm import check_algorithm
-from ecimg.testing._driver import check_driver
+from ecimg.testing._driver import check_driver, check_live_driver
 from ecimg.testing._forward import check_forward_model
 from ecimg.testing._fusion import check_fusion
 
-__all__ = ["check_algorithm", "check_driver", "check_forward_model", "check_fusion"]
+__all__ = [
+    "check_algorithm",
+    "check_driver",
+    "check_forward_model",
+    "check_fusion",
+    "check_live_driver",
+]
