@@ -100,7 +100,7 @@ def judge(indication: Indication, reject_percent: float) -> Verdict:
     trusted, interval = is_trusted(indication), indication.wall_interval_percent
     if indication.pending:
         return Verdict("review", "It is yet to be sized.")
-    if (indication.wall_percent or 0) >= reject_percent:
+    if indication.wall_percent >= reject_percent:
         doubt = "" if trusted else ", on a size that is not reliable"
         return Verdict("reject", f"At or over the limit{doubt}.")
     if not trusted:
@@ -131,7 +131,7 @@ def decide(
     `coverage` is the report's, for the same criteria.
     """
     limit = criteria.reject_percent
-    piled = stacks(indications, run.surface) if run.surface.thickness else []
+    piled = stacks(indications, run.surface) if run.surface.has_depth else []
     findings = _findings(indications, piled, limit)
     reasons = [reason for _, reason in findings] + _shortcomings(coverage, doubts, criteria, run)
     rejected = any(word == "reject" for word, _ in findings)
@@ -142,7 +142,7 @@ def decide(
         if run.knows_detectability:
             reasons.append(f"There, {criteria.pit} would have shown from either side.")
     not_checked = list(run.blind_spots) or ["What this probe cannot see: its model does not say."]
-    if not run.knows_detectability and run.surface.thickness:
+    if not run.knows_detectability and run.surface.has_depth:
         not_checked.append("Whether the noise hid a pit: this map does not record that.")
     return Decision(word, reasons, not_checked, piled)
 
@@ -177,7 +177,7 @@ def _shortcomings(
     coverage: Mapping[str, Any], doubts: Sequence[Doubt], criteria: Criteria, run: Run
 ) -> list[str]:
     """Why the absence of indications proves nothing."""
-    has_depth, gaps = run.surface.thickness > 0, len(coverage["gaps"])
+    has_depth, gaps = run.surface.has_depth, len(coverage["gaps"])
     inspected = bool(coverage["inspected_area_mm2"])
     why = f": {criteria.pit} could have been missed." if run.knows_detectability else "."
     stricter = criteria.pit_diameter_mm < PIT_DIAMETER_MM and not run.knows_detectability

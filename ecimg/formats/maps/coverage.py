@@ -35,9 +35,7 @@ Runs = list[tuple[range, list[range]]]
 """Each run of u over which coverage is the same, with its uninspected spans of v."""
 
 
-def coverage(
-    stored: StoredMap, depth_percent: float = 40, diameter_mm: float = 3
-) -> dict[str, Any]:
+def coverage(stored: StoredMap, depth_percent: float, diameter_mm: float) -> dict[str, Any]:
     """The extent of the scan, the share of it where a pit would have shown, and each gap in it.
 
     A map that has no `detection` tells only where the probe has been.

@@ -84,7 +84,7 @@ class Layout:
         dimensions = "depth", self.surface.v.name, self.surface.u.name
         shape = self.surface.layers, *self.region.shape
         origin = self.region.u.start, self.region.v.start
-        kinds = {"with depth" if self.surface.thickness else "without depth", None}
+        kinds = {"with depth" if self.surface.has_depth else "without depth", None}
         kinds |= {"sized"} if self.sized else set()
         voxels = {}
         for name, quantity in QUANTITIES.items():

@@ -72,7 +72,7 @@ class MapWriter:
         self.path = Path(path).absolute()
         self._profile = profile
         self._record = _first_record(profile, options)
-        self._sized = bool(options.get("sizing") and profile.model.surface.thickness)
+        self._sized = bool(options.get("sizing") and profile.model.surface.has_depth)
         self._permission = {"overwrite": overwrite, "resume": resume}
         self._indications: list[Indication] = []
         self._structures: list[Structure] = []
@@ -342,7 +342,7 @@ def _now() -> str:
 
 
 def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
-    has_depth = profile.model.surface.thickness > 0
+    has_depth = profile.model.surface.has_depth
     return {
         "format": FORMAT if has_depth else FORMAT_WITHOUT_DEPTH,
         "software": f"ecimg {ecimg.__version__}",
