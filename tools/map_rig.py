@@ -64,6 +64,7 @@ def drill(writer: MapWriter, found: Indication) -> None:
     share[: round(found.to_mm / LAYER_MM), v] = 1
     writer.write_logit(Patch(region, np.where(share > 0, 5.0, np.nan)))
     writer.write_void(region, share)
+    writer.write_loss(region, share.sum(axis=0) * LAYER_MM * 1e-3, share[0] * 5e-5)
 
 
 def drawn_pipe(

@@ -1,5 +1,7 @@
 """`ecimg export`. meshio is the independent reader of VTK."""
 
+import json
+
 import meshio
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from ecimg.formats.maps.reader import StoredMap
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.formats.recordings.writer import RecordingWriter, begin
 from ecimg.report.vtk import write_vtk
-from tools.map_rig import drawn_pipe, hole
+from tools.map_rig import drawn_pipe, drill, hole, pipe_writer, pull
 
 
 def read(path):
@@ -25,17 +27,38 @@ def read(path):
 def test_20_m_of_pipe_is_a_small_file_of_a_round_tube(cli, tmp_path):
     drawn_pipe(tmp_path / "map.zarr", 20_000, [hole(7000.25, 91.5, 0.5)], range(900, 940))
     cli("export", "map.zarr", "--out", "pipe.vtk")
-    assert (tmp_path / "pipe.vtk").stat().st_size < 100_000
+    assert (tmp_path / "pipe.vtk").stat().st_size < 200_000
     corners, volumes, values = read(tmp_path / "pipe.vtk")
     ring = np.pi * (12.5**2 - 10.5**2)
     assert volumes.min() > 0
     assert volumes.sum() == pytest.approx(ring * 20_024, rel=1e-3)
     assert volumes[values["coverage"] == 0].sum() == pytest.approx(ring * 20, rel=1e-3)
     assert np.array_equal(values["logit"] > 0, values["void"] == 1)
+    assert values["wall_loss_mm"][values["wall_loss_deviation_mm"] > 0].tolist() == [0.5] * 4
     ((x, y, z),) = corners[values["void"] == 1].mean(axis=1)
     assert (np.hypot(x, y), np.degrees(np.arctan2(y, x)), z) == pytest.approx(
         (10.75, 91.5, 7000.25), abs=0.01
     )
+
+
+def test_void_20_km_along_keeps_its_length(tmp_path):
+    with pipe_writer(tmp_path / "map") as writer:
+        pull(writer, [20_000_000])
+        drill(writer, hole(20_000_000.25, 1.5))
+    write_vtk(StoredMap(tmp_path / "map"), tmp_path / "pipe.vtk")
+    corners, volumes, values = read(tmp_path / "pipe.vtk")
+    assert np.ptp(corners[values["void"] == 1][..., 2]) == pytest.approx(0.5)
+    assert volumes.min() > 0
+
+
+def test_vtk_carries_the_doubts_and_has_one_scalars_since_its_plain_reader_takes_no_more(tmp_path):
+    doubt = ecimg.Doubt("frozen", "Frozen.", {"z_mm": (2, 4)}).as_dict()
+    write_vtk(StoredMap(drawn_pipe(tmp_path / "map", 4, doubts=[doubt])), tmp_path / "pipe.vtk")
+    content = (tmp_path / "pipe.vtk").read_bytes()
+    assert content.count(b"\nSCALARS ") == 1
+    lines = content.split(b"\n")
+    assert b"Warnings: 1." in lines[1]
+    assert json.loads(lines[6])["doubts"] == [doubt]
 
 
 def test_plate_lies_below_z_0(tmp_path):
