@@ -102,5 +102,15 @@ class Sizer(Protocol):
         """Called when the probe has passed a stretch. Stretches may overlap, or come again."""
 
 
+def defect_signal(stretch: Stretch, sizing: Sizing) -> Phasors:
+    """[measurement, frequency, sensor]: a stretch's readings, less all that is no defect."""
+    taken = stretch.measurements
+    readings = np.array([each.readings for each in taken])
+    if sizing.background is None:
+        return readings
+    removed = [0 * m.readings if m.background is None else m.background for m in taken]
+    return readings + np.array(removed) - sizing.background
+
+
 def _mm(metres: float) -> float:
     return round(float(metres) * 1e3, 3) + 0.0

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ecimg.contracts.arrays import Reals
-from ecimg.contracts.forward import Void
+from ecimg.contracts.shapes import Void
 from ecimg.contracts.surface import Region, Surface
 
 # Voxels this many apart, or fewer, belong to one defect: the image of a hole is often hollow.

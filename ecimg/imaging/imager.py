@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ecimg.contracts.arrays import Indices, Mask, Reals
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 from ecimg.contracts.fusion import CLIP, SOUND, Measurement, Patch
 from ecimg.contracts.problem import Problem, Recovery
 from ecimg.contracts.surface import Region
@@ -53,27 +53,42 @@ class LinearImager:
 
     def together(self, measurements: Sequence[Measurement], region: Region, voxels: Mask) -> Patch:
         """Recover some voxels of a region from several measurements, as one problem."""
+        is_linear = bool(measurements) and measurements[0].model_error is not None
+        phi = self._columns(measurements, region, voxels, 1 if is_linear else CROWDING)
+        seen = phi.any(axis=(0, 1))
+        logit = np.full(voxels.shape, SOUND, np.float32)
+        found = np.full(phi.shape[2], SOUND, np.float32)
+        if seen.any():
+            found[seen] = self._recover(phi if seen.all() else phi[..., seen].copy(), measurements)
+        logit[voxels] = found
+        return Patch(region, logit)
+
+    def signal(self, measurements: Sequence[Measurement], region: Region, share: Reals) -> Phasors:
+        """[measurement, frequency, sensor]: the first-order signal of `share[depth, v, u]`."""
+        signal = self._columns(measurements, region, share > 0, 1) @ share[share > 0]
+        real, imaginary = signal.reshape(2, len(signal) // 2, len(measurements), -1)
+        return (real + 1j * imaginary).swapaxes(0, 1)
+
+    def _columns(
+        self, measurements: Sequence[Measurement], region: Region, voxels: Mask, gain: float
+    ) -> Reals:
+        """[channel, measurement and sensor, voxel]."""
         depth, v, u = np.nonzero(voxels)
         v, u = v + region.v.start, u + region.u.start
         table, window = self._footprint.phi, self._footprint.window
-        shape = len(table), len(measurements), table.shape[1], depth.size
-        phi: Reals = np.zeros(shape, np.float32)
+        phi: Reals = np.zeros(
+            (len(table), len(measurements), table.shape[1], depth.size), np.float32
+        )
         rows, columns = window.shape
         flat = table.reshape(*table.shape[:2], -1)
         for index, measurement in enumerate(measurements):
             for (du, dv), weight in self._nodes_round(measurement):
                 row, column = v - dv - window.v.start, u - du - window.u.start
                 inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-                voxel: Indices = ((depth * rows + row) * columns + column) * inside
-                phi[:, index] += flat.take(voxel, axis=2) * (inside * np.float32(CROWDING * weight))
-        phi = phi.reshape(len(table), len(measurements) * table.shape[1], depth.size)
-        seen = phi.any(axis=(0, 1))
-        logit = np.full(voxels.shape, SOUND, np.float32)
-        found = np.full(depth.size, SOUND, np.float32)
-        if seen.any():
-            found[seen] = self._recover(phi if seen.all() else phi[..., seen].copy(), measurements)
-        logit[voxels] = found
-        return Patch(region, logit)
+                if inside.any():
+                    voxel: Indices = ((depth * rows + row) * columns + column) * inside
+                    phi[:, index] += flat.take(voxel, axis=2) * (inside * np.float32(gain * weight))
+        return phi.reshape(len(table), len(measurements) * table.shape[1], depth.size)
 
     def _nodes_round(self, measurement: Measurement) -> Iterator[tuple[tuple[int, int], float]]:
         """The nodes, and their weights, between which a position's sensitivity is interpolated."""
@@ -95,7 +110,9 @@ class LinearImager:
         if not y.any():
             return np.full(phi.shape[2], SOUND)
         noise = np.tile(np.max([measurement.noise for measurement in measurements], axis=0), 2)
-        problem = Problem(_frozen(phi), _frozen(y), noise, MODEL_ERROR)
+        problem = Problem(
+            _frozen(phi), _frozen(y), noise, measurements[0].model_error or MODEL_ERROR
+        )
         share = np.clip(self._solve(problem).probability, CLIP, 1 - CLIP)
         return np.log(share / (1 - share))
 

@@ -1,12 +1,14 @@
 """The mean readings at each place that the probe has visited."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
 from ecimg.contracts.fusion import Measurement
 from ecimg.contracts.surface import Region
@@ -61,7 +63,7 @@ class Survey:
         node = round(frame.position[0] / u.step), round(frame.position[1] / v.step)
         if self._visit is None or self._visit.node != node:
             yield from self.finish()
-            row = self._table.execute("SELECT * FROM nodes WHERE u = ? AND v = ?", node).fetchone()
+            row = next(iter(self._execute("SELECT * FROM nodes WHERE u = ? AND v = ?", node)), None)
             self._visit = _stored(row) if row else _first(node, frame)
         visit, known = self._visit, np.isfinite(frame.readings)
         visit.frames, visit.dwell, visit.noise = visit.frames + 1, visit.dwell + 1, noise
@@ -84,18 +86,27 @@ class Survey:
             *(region.v.start - window.v.stop, region.v.stop - window.v.start),
         )
         query = "SELECT * FROM nodes WHERE u > ? AND u < ? AND v > ? AND v < ? ORDER BY u, v"
-        rows = self._table.execute(query, bounds) if region else []
+        rows = self._execute(query, bounds) if region else []
         return [self._measurement(_stored(row), bool(row[3])) for row in rows]
 
     def close(self) -> None:
         """Delete the database."""
         self._table.close()
 
+    def _execute(self, statement: str, values: Sequence[object]) -> list[Any]:
+        try:
+            return self._table.execute(statement, values).fetchall()
+        except sqlite3.OperationalError as error:
+            raise InputError(
+                f"Cannot keep the scan's readings in the temporary folder: {error}. Free some room "
+                "there, or set TMPDIR to another folder."
+            ) from error
+
     def _report(self, visit: _Visit) -> Measurement:
         visit.reported = visit.dwell
         measurement = self._measurement(visit)
         arrays = visit.positions, visit.readings, visit.counts, visit.noise
-        self._table.execute(
+        self._execute(
             "REPLACE INTO nodes VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             (*visit.node, visit.frames, measurement.quiet, *(a.tobytes() for a in arrays)),
         )
@@ -104,10 +115,7 @@ class Survey:
     def _measurement(self, visit: _Visit, quiet: bool | None = None) -> Measurement:
         mean = visit.readings * (1 / np.where(visit.counts > 0, visit.counts, np.nan))
         u, v = (visit.positions / visit.frames).tolist()
-        quiet = self._footprint.is_quiet(mean, visit.noise) if quiet is None else quiet
-        return Measurement(
-            (u, v), mean, visit.noise, self._footprint.window.shifted(*visit.node), quiet
-        )
+        return self._footprint.measurement((u, v), mean, visit.noise, visit.node, quiet)
 
 
 def _first(node: Node, frame: Frame) -> _Visit:

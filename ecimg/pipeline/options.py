@@ -20,6 +20,8 @@ class Options:
     signals: SignalOptions = field(default_factory=SignalOptions)
     sizer_options: dict[str, Any] = field(default_factory=dict)
     identity: dict[str, str] = field(default_factory=dict)
+    correct_image: bool = True
+    """Whether the image is recovered from readings that the sizer's fit has made linear."""
 
     def as_dict(self) -> dict[str, Any]:
         """The form that a map keeps."""

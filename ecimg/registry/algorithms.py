@@ -1,24 +1,22 @@
 """Runs a recovery algorithm by name, and checks what goes in and what comes out."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ecimg.contracts.arrays import Reals
 from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError, PluginError
-from ecimg.contracts.problem import Algorithm, Problem, Recovery
+from ecimg.contracts.problem import Problem, Recovery
+from ecimg.registry.options import typed_options
 from ecimg.registry.plugins import Registry, blame
 
 KIND = "recovery algorithm"
 # Readings further from 1 than this factor have squares near the limits of double precision.
 WIDEST_SCALE = 1e100
-_OPTION_RULES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 
 
 def recover(
@@ -76,52 +74,13 @@ def bind(name: str, options: Mapping[str, Any]) -> Callable[[Problem], Recovery]
     """
     algorithm = Registry().get(KIND, name)
     with blame(KIND, name):
-        settings = _typed_options(name, algorithm, options)
+        settings = typed_options("algorithm", name, algorithm, options)
 
     def solve(problem: Problem) -> Recovery:
         with blame(KIND, name):
             return _checked(name, algorithm(problem, **settings), problem)
 
     return solve
-
-
-def _typed_options(name: str, algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
-    function = inspect.unwrap(algorithm)
-    _, *parameters = inspect.signature(function).parameters.values()
-    known = {p.name: p for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
-    if not takes_any and (unknown := [key for key in given if key not in known]):
-        offer = f"Its options: {', '.join(known)}." if known else "It takes none."
-        raise InputError(f"The algorithm {name!r} has no option {unknown[0]!r}. {offer}")
-    if missing := [key for key, p in known.items() if p.default is p.empty and key not in given]:
-        raise InputError(f"The algorithm {name!r} needs the option {missing[0]!r}.")
-
-    typed = dict(given)
-    for key in given.keys() & known.keys():
-        try:
-            typed[key] = _converted(given[key], _option_type(function, known[key]))
-        except ValidationError as error:
-            reason = error.errors()[0]["msg"].replace("Input", "it")
-            raise InputError(f"The option {key}={given[key]!r} of {name!r}: {reason}.") from None
-    return typed
-
-
-def _option_type(function: Algorithm, parameter: inspect.Parameter) -> Any:
-    if isinstance(parameter.annotation, str):
-        return get_type_hints(function, include_extras=True)[parameter.name]
-    if parameter.annotation is not parameter.empty:
-        return parameter.annotation
-    return type(parameter.default) if isinstance(parameter.default, int | float | str) else Any
-
-
-def _converted(value: Any, kind: Any) -> Any:
-    adapter = TypeAdapter(kind, config=_OPTION_RULES)
-    try:
-        return adapter.validate_python(value)
-    except ValidationError:
-        if isinstance(value, str) and value.lower() == "none":
-            return adapter.validate_python(None)
-        raise
 
 
 def _checked(name: str, found: object, problem: Problem) -> Recovery:

@@ -115,7 +115,7 @@ def _map(subject: Subject, probe: _Probe, frames: Iterable[Frame]) -> Reals:
                 new = np.asarray(patch.logit)[:, *shared.within(patch.region)]
                 np.copyto(logit[:, *shared.within(PART)], new, where=~np.isnan(new))
 
-    footprint = Footprint(probe, FREQUENCIES)
+    footprint = Footprint(probe, FREQUENCIES, NOISE)
     with closing(Survey(footprint)) as survey:
         fusion = _Unregistered(subject, LinearImager(footprint, survey, bind("convex", {})))
         stretches = Stretches(survey)

@@ -1,0 +1,62 @@
+"""Lists what the probe has seen at once, before its stretch is passed and sized."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ecimg.contracts.fusion import Measurement
+from ecimg.contracts.indication import Indication
+from ecimg.contracts.shapes import Void
+from ecimg.contracts.sizing import Finding
+from ecimg.imaging.footprint import Footprint, Match
+
+# One frame's match is beyond noise at this many standard deviations, as a fitted defect's is.
+CERTAIN = 6.5
+# One voxel explains this share of a frame that is over a lone defect, but not of one beside it.
+LOCAL = 0.8
+# Matches within this many walls are of one defect.
+SAME_PLACE = 4.0
+NOTE = "Seen, and not yet sized."
+
+
+@dataclass
+class Pending:
+    """The best match of each defect that single frames have shown."""
+
+    footprint: Footprint
+    matches: tuple[Match, ...] = ()
+
+    def add(self, measurement: Measurement) -> bool:
+        """Take in a measurement, and tell whether that changed the list."""
+        if measurement.quiet or (new := self.footprint.best_match(measurement)).score < CERTAIN:
+            return False
+        same = [old for old in self.matches if self._are_one(old, new)]
+        if any(_rank(old) >= _rank(new) for old in same):
+            return False
+        self.matches = (*(old for old in self.matches if old not in same), new)
+        return True
+
+    def indications(self, note: str = NOTE) -> list[Indication]:
+        """Until it is sized, each is taken to go through the wall."""
+        return [replace(unsized(m, self.footprint, note), pending=True) for m in self.matches]
+
+    def _are_one(self, first: Match, second: Match) -> bool:
+        surface, (du, dv) = (
+            self.footprint.surface,
+            (a - b for a, b in zip(first.place, second.place, strict=True)),
+        )
+        across = float(surface.v.shortest(dv)) * surface.v.metres() * self.footprint.tells_v
+        is_placed = min(first.share, second.share) > LOCAL
+        reach = SAME_PLACE * surface.thickness if is_placed else self.footprint.view_length * 0.75
+        return math.hypot(du, across) < reach
+
+
+def unsized(match: Match, footprint: Footprint, note: str) -> Indication:
+    """The worst case for a match: through the wall."""
+    wall = footprint.surface.thickness
+    void = Void("patch", match.place, wall, wall, 0, wall)
+    figures = {"note": note, "signal_to_noise": round(match.score, 1)}
+    return Finding.of(void, footprint.surface, kind="unsized", reliable=False, **figures).indication
+
+
+def _rank(match: Match) -> tuple[bool, float]:
+    return match.share > LOCAL, match.score

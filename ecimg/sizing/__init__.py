@@ -1,1 +1,0 @@
-"""Fits voids to the readings with the full response, for true size and depth."""
