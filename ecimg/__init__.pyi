@@ -1,5 +1,6 @@
 # The public names, for `lazy_loader` and for type checkers. Each is promised for ever.
 
+from .api.acquire import acquire as acquire
 from .api.replay import replay as replay
 from .contracts.digitiser import Digitiser as Digitiser
 from .contracts.doubts import Doubt as Doubt
@@ -27,9 +28,13 @@ from .contracts.sizing import Finding as Finding
 from .contracts.sizing import Sizer as Sizer
 from .contracts.sizing import Sizing as Sizing
 from .contracts.sizing import SizingProblem as SizingProblem
+from .contracts.structures import StructureModel as StructureModel
+from .contracts.structures import StructureTemplate as StructureTemplate
 from .contracts.surface import Axis as Axis
 from .contracts.surface import Region as Region
 from .contracts.surface import Surface as Surface
+from .contracts.wall_loss import WallLoss as WallLoss
+from .contracts.wall_loss import WallLossModel as WallLossModel
 from .formats.defects import read_defects as read_defects
 from .formats.scans.scan import read_scan as read_scan
 from .inspection import Inspection as Inspection

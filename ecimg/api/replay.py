@@ -30,6 +30,7 @@ def replay(
     sizer: str | None = None,
     sizer_options: Mapping[str, Any] | None = None,
     sizing: bool = True,
+    correct_image: bool = True,
     null: Null | None = None,
     calibration: str | os.PathLike[str] | None = None,
     conjugate: bool = False,
@@ -72,6 +73,7 @@ def replay(
         signals,
         dict(sizer_options or {}),
         checked_identity(identity, "identity"),
+        correct_image,
     )
     run: dict[str, Any] = {"overwrite": overwrite, "resume": resume, "earlier": doubts}
     if isinstance(scan, tuple):

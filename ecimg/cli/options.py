@@ -43,6 +43,14 @@ IdentityOption = Annotated[
 Sizing = Annotated[
     bool, Option("--sizing/--no-sizing", help="--no-sizing is short for --sizer outline.")
 ]
+UncorrectedImage = Annotated[
+    bool,
+    Option(
+        "--uncorrected-image",
+        help="Recover the image from the readings as they are, as the paper does, and not from "
+        "readings that the sizer's fit has made linear.",
+    ),
+]
 RejectPercent = Annotated[
     float | None,
     Option(
