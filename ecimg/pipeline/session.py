@@ -1,63 +1,29 @@
 """Sets up one run of the event loop: from a scan or a driver to a finished map."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.doubt_list import DoubtList
 from ecimg.contracts.doubts import Doubt, keeping
-from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Driver
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.formats.recordings.reader import Recording, is_recording
-from ecimg.formats.scans.arrays import scan_from_arrays
 from ecimg.formats.scans.scan import Scan, profile_for
 from ecimg.inspection import Inspection
 from ecimg.pipeline.loop import Watcher, run
-from ecimg.pipeline.options import Options, chosen_sizer
-from ecimg.profiles.profile import Profile, load_profile
+from ecimg.pipeline.options import Options
+from ecimg.profiles.profile import Profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.plugins import Registry
+from ecimg.registry.sizers import bind_sizer
 
 Begun = Callable[[int | None], Watcher]
 """Called with the number of frames, if known, once the map exists. Gives the watcher."""
-
-
-def replay(
-    scan: str | os.PathLike[str] | tuple[ArrayLike, ArrayLike],
-    out: str | os.PathLike[str],
-    *,
-    profile: str | os.PathLike[str] | Profile | None = None,
-    algorithm: str = "convex",
-    options: Mapping[str, Any] | None = None,
-    fusion: str = "joint",
-    sizer: str | None = None,
-    sizing: bool = True,
-    overwrite: bool = False,
-) -> Inspection:
-    """Turn a scan into a map at `out`, as `ecimg replay` does.
-
-    `scan` is the path of a CSV file or a recording, or a pair of arrays: `positions_mm[frame]` (or
-    `[frame, 2]` on a plate), and complex `readings[frame, frequency, sensor]`, as the change from
-    sound metal. Arrays need a `profile`. `options` go to the algorithm.
-    """
-    settings = Options(algorithm, dict(options or {}), fusion, chosen_sizer(sizer, sizing))
-    probe = profile if profile is None or isinstance(profile, Profile) else load_profile(profile)
-    if isinstance(scan, tuple):
-        if probe is None:
-            raise InputError("Arrays do not say which probe took them: give a profile.")
-        map_scan(scan_from_arrays(*scan, probe), Path(out), probe, settings, overwrite=overwrite)
-        return Inspection(out)
-    settings = replace(settings, signals=recorded_signals(Path(scan)) or SignalOptions())
-    return replay_file(Path(scan), Path(out), probe, settings, {}, overwrite=overwrite)
 
 
 def recorded_signals(scan: Path) -> SignalOptions | None:
@@ -117,6 +83,7 @@ def create_map(
     """Check the options and build the sensitivities, then claim `out` for writing."""
     bind(options.algorithm, options.algorithm_options)
     Registry().get("fusion strategy", options.fusion)
+    bind_sizer(options.sizer, options.sizer_options)
     profile.model.sensitivity()
     return MapWriter(out, profile, options.as_dict(), overwrite=overwrite, resume=resume)
 
@@ -153,11 +120,3 @@ def replay_file(scan: Path, out: Path, *arguments: Any, **named: Any) -> Inspect
     """`map_file`, for callers that do not yet open the map themselves."""
     map_file(scan, out, *arguments, **named)
     return Inspection(out)
-
-
-@contextmanager
-def WarningLog() -> Iterator[SimpleNamespace]:
-    """`keeping`, for callers that do not yet use it."""
-    early = SimpleNamespace(messages=[])
-    with keeping(early.messages.append):
-        yield early
