@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ecimg.contracts.arrays import Phasors
 
@@ -44,3 +44,11 @@ class Driver(Protocol):
 
     def close(self) -> None:
         """Release the source. May be called at any time, and more than once."""
+
+
+@runtime_checkable
+class BufferedDriver(Protocol):
+    """What a driver may add, so that frames that are already there are conditioned together."""
+
+    def waiting(self) -> int:
+        """How many more frames can be asked for without waiting for the probe."""

@@ -15,6 +15,7 @@ FREQUENCY: Units = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
 READING: Mapping[str, Units] = {
     "t": {"t": 1.0, "mt": 1e-3, "ut": 1e-6, "nt": 1e-9, "pt": 1e-12, "tesla": 1.0, "gauss": 1e-4},
     "ohm": {"ohm": 1.0, "mohm": 1e-3, "uohm": 1e-6, "kohm": 1e3},
+    "au": {"au": 1.0, "": 1.0},
 }
 NONE: Units = {"": 1.0}
 

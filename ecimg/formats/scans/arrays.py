@@ -30,6 +30,9 @@ class _ArrayScan:
         for (u, v), readings in zip(self._positions, self._readings, strict=True):
             yield Frame((float(u), float(v)), readings.copy())
 
+    def waiting(self) -> int:
+        return self.count
+
     def close(self) -> None:
         pass
 

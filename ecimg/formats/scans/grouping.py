@@ -14,7 +14,7 @@ from ecimg.contracts.arrays import Indices, Phasors
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Frame
 from ecimg.contracts.limits import MOST_FRAMES
-from ecimg.formats.scans.rows import IN_MEMORY, ROW, Records, Rows
+from ecimg.formats.scans.rows import IN_MEMORY, NO_COUNTER, ROW, SATURATED, Records, Rows
 
 # Readings read or written at once: half a megabyte.
 _PAGE = 32_768
@@ -34,6 +34,10 @@ class SortedFrames:
         self._order, self._keys = _choose_keys(rows)
         self._timed = "time" in rows.quantities
         self._times = np.full(len(self._keys), np.inf)
+        self._counts = {
+            name: np.zeros(len(self._keys), int)
+            for name in {"frames_lost", "board_counter"} & rows.quantities
+        }
         self._file = SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
         # A script need not close a scan: all it holds is this temporary file.
         weakref.finalize(self, self._file.close)
@@ -50,18 +54,32 @@ class SortedFrames:
         for first in range(0, len(self), step) if self._sequence is None else self._sequence:
             if self._file.closed:
                 return
-            page = self._read(first, step).reshape(-1, *self._shape)
-            page[np.isinf(page.real)] = np.nan
-            keys = self._keys[first : first + step]
-            places = (keys.view(">i8").reshape(-1, 3)[:, :0:-1] - _ZERO) / _TICKS[1:]
-            times = self._times[first : first + step].tolist()
-            for (u, v), readings, time in zip(places.tolist(), page, times, strict=True):
-                # A copy, so that a frame that is kept does not keep its page.
-                yield Frame((u, v), readings.copy(), time if self._timed else None)
+            yield from self._page_of_frames(first, step)
 
     def close(self) -> None:
         """Delete the temporary file."""
         self._file.close()
+
+    def _page_of_frames(self, first: int, count: int) -> Iterator[Frame]:
+        page, own = self._read(first, count).reshape(-1, *self._shape), slice(first, first + count)
+        saturated: dict[int, tuple[int, ...]] = {}
+        if (marked := np.isinf(page.real)).any():
+            for index, sensor in np.argwhere((page == SATURATED).any(axis=1)).tolist():
+                saturated[index] = (*saturated.get(index, ()), sensor)
+            page[marked] = np.nan
+        places = (self._keys[own].view(">i8").reshape(-1, 3)[:, :0:-1] - _ZERO) / _TICKS[1:]
+        times = self._times[own].tolist() if self._timed else [None] * len(page)
+        lost, counters = (
+            self._counts[name][own].tolist() if name in self._counts else [default] * len(page)
+            for name, default in [("frames_lost", 0), ("board_counter", NO_COUNTER)]
+        )
+        for index, (u, v) in enumerate(places.tolist()):
+            counter = None if counters[index] == NO_COUNTER else counters[index]
+            # A copy, so that a frame that is kept does not keep its page.
+            readings = page[index].copy()
+            yield Frame(
+                (u, v), readings, times[index], lost[index], saturated.get(index, ()), counter
+            )
 
     def _fill(self, rows: Rows) -> None:
         step = self._frames_a_page
@@ -72,6 +90,8 @@ class SortedFrames:
             frames = _locate(self._keys, _keys(chunk, self._order))
             if self._timed:
                 np.minimum.at(self._times, frames, chunk["time"])
+            for name, counts in self._counts.items():
+                counts[frames] = chunk[name]
             pages = frames // step
             by_page = np.argsort(pages, kind="stable")
             for some in np.split(by_page, np.flatnonzero(np.diff(pages[by_page])) + 1):

@@ -10,6 +10,7 @@ from typing import TextIO
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.limits import LONGEST_LINE, MOST_LINES_ABOVE_HEADER
 from ecimg.files import units
+from ecimg.formats.scans.notes import Notes
 from ecimg.profiles.profile import Profile
 
 SPACES = " "
@@ -26,7 +27,6 @@ _KNOWN: Mapping[str, units.Units] = {
 _ANY_UNIT = {unit for known in [*_KNOWN.values(), units.TIME] for unit in known}
 # A title may mention a column or two; a header that lacks one or two must still be found.
 _FEWEST_KNOWN = 3
-_NOTE = re.compile(r'[\s"]*#\s*(profile|nulled)\s*[:=]\s*(.*?)[\s",;]*', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Header:
     line: int
     delimiter: str
     names: tuple[str, ...]
-    notes: Mapping[str, str]
-    """What the comments `# profile: NAME` and `# nulled: no` say."""
+    notes: Notes
     first_row: int
     read_ahead: str
     """The start of the rows, which was read to see whether it held units."""
@@ -80,8 +79,8 @@ class Header:
             for role, axis in zip("uv", profile.model.surface.travel, strict=False)
         }
         columns |= {name: self._require(name, known, profile) for name, known in needed.items()}
-        optional = {"frame": units.NONE, "time": units.TIME, "left_out": units.NONE}
-        for name, known in optional.items():
+        counts = dict.fromkeys(["frame", "left_out", "frames_lost", "board_counter"], units.NONE)
+        for name, known in {**counts, "time": units.TIME}.items():
             if column := self.find(name, known):
                 columns[name] = column
         return columns
@@ -108,7 +107,7 @@ class Header:
 
 def read_header(file: TextIO, path: Path) -> Header:
     """Read up to and including the names of the columns, and their units."""
-    notes = {}
+    notes = Notes()
     empty = True
     for number in range(1, MOST_LINES_ABOVE_HEADER + 2):
         line = file.readline(LONGEST_LINE + 1).lstrip("\ufeff")
@@ -117,9 +116,11 @@ def read_header(file: TextIO, path: Path) -> Header:
         if len(line) > LONGEST_LINE:
             raise line_too_long(path, number)
         empty = empty and not line.strip()
-        if note := _NOTE.fullmatch(line):
-            notes[note[1].lower()] = note[2]
-        elif layout := _as_header(line):
+        try:
+            is_note = notes.read(line)
+        except ValueError as error:
+            raise InputError(f"{path} line {number}: {error}.") from None
+        if not is_note and (layout := _as_header(line)):
             delimiter, names = layout
             following = file.readline(LONGEST_LINE)
             if united := _with_units(names, split(following, delimiter)):

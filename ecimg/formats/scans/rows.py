@@ -21,14 +21,17 @@ ROW = np.dtype(
         ("line", "i8"),
         ("frame", "f8"),
         ("time", "f8"),
+        ("frames_lost", "f4"),
+        ("board_counter", "f8"),
         ("u", "f8"),
         ("v", "f8"),
         ("channel", "i8"),
         ("reading", "c16"),
     ]
 )
-LEFT_OUT = complex(np.inf, 0)
-"""Stands for a reading that the file marks as not to be used."""
+LEFT_OUT, SATURATED = complex(np.inf, 1), complex(np.inf, 2)
+"""Stand for a reading that is not to be used. The imaginary part is its mark in `left_out`."""
+NO_COUNTER = -1
 
 # Bytes kept in memory before a temporary file takes over.
 IN_MEMORY = 2_000_000
@@ -56,11 +59,13 @@ class Rows:
         """Check some rows and keep them."""
         rows = np.zeros(len(block.lines), ROW)
         rows["line"] = block.lines
-        for name in {"frame", "time", "u", "v"} & block.values.keys():
-            rows[name] = block.values[name]
+        for name in {"frame", "time", "frames_lost", "board_counter"} & block.values.keys():
+            values = block.values[name]
+            wrong = (abs(values) > _LATEST) | ((values < 0) & (name == "frames_lost"))
+            self._refuse(block, wrong, f"the {name} is out of all range.")
+            rows[name] = values
+        rows["u"], rows["v"] = block.values["u"], block.values.get("v", 0)
         self._check_extent(rows)
-        for name in ("frame", "time"):
-            self._refuse(block, abs(rows[name]) > _LATEST, f"the {name} is out of all range.")
         rows["channel"] = self._frequencies(block) * self.profile.model.sensors
         rows["channel"] += self._sensors(block)
         rows["reading"] = self._readings(block)
@@ -132,7 +137,8 @@ class Rows:
             readings = values["amplitude"] * np.exp(1j * values["phase"])
         else:
             readings = values["real"] + 1j * values["imag"]
-        return np.where(values.get("left_out", 0) != 0, LEFT_OUT, readings)
+        marks = values.get("left_out", 0)
+        return np.where(marks == SATURATED.imag, SATURATED, np.where(marks, LEFT_OUT, readings))
 
     def _refuse(self, block: Block, wrong: Mask, cause: str | Callable[[int], str]) -> None:
         if wrong.any():

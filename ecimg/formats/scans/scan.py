@@ -1,27 +1,28 @@
-"""Scans as files: opens a CSV or a recording, and writes a CSV."""
+"""Scans as files: opens a CSV or a recording, and finds its profile."""
 
-import gzip
+import errno
 import hashlib
-import itertools
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
+from ecimg.contracts.doubts import warn
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Driver, Frame
+from ecimg.contracts.limits import MOST_FRAMES
 from ecimg.files import units
 from ecimg.files.numbers import Notation
 from ecimg.files.text import open_text
 from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.formats.scans.grouping import SortedFrames
-from ecimg.formats.scans.header import read_header
+from ecimg.formats.scans.header import Header, read_header
 from ecimg.formats.scans.rows import Rows
 from ecimg.formats.scans.table import Table
+from ecimg.formats.scans.writer import write_scan as write_scan
 from ecimg.profiles.profile import Profile, built_in_profiles, load_profile, parse_profile
 
 
@@ -43,18 +44,28 @@ class CsvScan:
     def __init__(
         self, path: Path, profile: Profile, decimal: str | None, encoding: str | None
     ) -> None:
-        with open_text(path, encoding) as file, closing(Rows(path, profile)) as rows:
+        with (
+            _room_to_sort(path),
+            open_text(path, encoding) as file,
+            closing(Rows(path, profile)) as rows,
+        ):
             header = read_header(file, path)
             for block in Table(file, header, header.columns(profile), Notation(decimal)).blocks():
                 rows.add(block)
             self._frames = SortedFrames(rows)
-        self.nulled = header.notes.get("nulled", "yes").lower() not in ("no", "false")
-        self.count = len(self._frames)
-        self.source = _source(path)
+        self._notes = notes = header.notes
+        self.nulled, self.count = notes.nulled, len(self._frames)
+        self.source = _source(path) | ({"identity": notes.identity} if notes.identity else {})
 
     def frames(self) -> Iterator[Frame]:
-        """In order of `frame` or `time_s`, or else of position."""
+        """In order of `frame` or `time_s`, or else of position. Raises the file's doubts again."""
+        for doubt in self._notes.doubts:
+            warn(doubt)
         return iter(self._frames)
+
+    def waiting(self) -> int:
+        """Every frame is at hand."""
+        return self.count
 
     def close(self) -> None:
         """Release the temporary file."""
@@ -68,7 +79,7 @@ class RecordedScan:
         recording = Recording(path)
         self.frames, self.close = recording.frames, recording.close
         self.nulled, self.count, self.signals = recording.nulled, recording.count, recording.signals
-        self.source = _source(path)
+        self.source = _source(path) | {"identity": recording.identity}
         if recording.profile_text != profile.text:
             own = parse_profile(recording.profile_text, f"the profile in {path}")
             if describe_channels(own) != describe_channels(profile):
@@ -77,6 +88,10 @@ class RecordedScan:
                     f"{path} was recorded with {describe_channels(own)}, but {profile.name} has "
                     f"{describe_channels(profile)}. Leave out --profile to use the recording's own."
                 )
+
+    def waiting(self) -> int:
+        """Every frame is at hand."""
+        return MOST_FRAMES
 
 
 def read_scan(
@@ -107,15 +122,24 @@ def profile_for(
     if is_recording(path):
         with closing(Recording(path)) as recording:
             return parse_profile(recording.profile_text, f"the profile in {path}")
-    with open_text(path, encoding) as file:
-        header = read_header(file, path)
-    if named := header.notes.get("profile"):
-        return profile_beside(path, named)
+    header = _header_of(path, encoding)
+    if header.notes.profile_text:
+        return parse_profile(header.notes.profile_text, f"the profile in {path}")
+    if header.notes.profile:
+        return profile_beside(path, header.notes.profile)
     on_plate = any(units.squashed(name).startswith("x") for name in header.names)
     on_plate &= bool(header.find("y", units.LENGTH)) or not header.find("z", units.LENGTH)
     name = "plate-8x8" if on_plate else "bobbin-10"
     print(f"No --profile given: reading {path.name} as a scan by {name}.", file=sys.stderr)
     return load_profile(name)
+
+
+def states_profile(path: Path, encoding: str | None = None) -> bool:
+    """Whether a scan holds or names its profile, so that `profile_for` need not guess."""
+    if is_recording(path):
+        return True
+    notes = _header_of(_regular_file(path), encoding).notes
+    return bool(notes.profile or notes.profile_text)
 
 
 def profile_beside(path: Path, named: str) -> Profile:
@@ -138,58 +162,22 @@ def describe_channels(profile: Profile) -> str:
     return f"{profile.model.sensors} {kind} at {frequencies} Hz"
 
 
-def write_scan(
-    path: Path,
-    frames: Iterable[Frame],
-    profile: Profile,
-    *,
-    nulled: bool = True,
-    plain: bool = False,
-) -> int:
-    """Write frames as CSV, packed if the name ends in .gz, and return how many there were.
-
-    `plain` keeps to the columns that every scan has, with no comments. That loses nothing if the
-    frames are nulled, whole, and in order of position.
-    """
-    frames = iter(frames)
-    first = list(itertools.islice(frames, 1))
-    timed = not plain and bool(first) and first[0].time is not None
-    travel, unit = profile.model.surface.travel, profile.model.unit
-    names = [*(axis.key for axis in travel), "frequency_hz,sensor", f"real_{unit},imag_{unit}"]
-    channels = [
-        f"{frequency:.10g},{sensor}"
-        for frequency in profile.frequencies_hz
-        for sensor in range(profile.model.sensors)
-    ]
-    count = 0
-    with (gzip.open if path.suffix == ".gz" else open)(
-        path, "wt", encoding="utf-8", newline=""
-    ) as file:
-        if not plain:
-            file.write(f"# profile: {' '.join(profile.name.split())}\n")
-            file.write("" if nulled else "# nulled: no\n")
-            names = ["frame", *["time_s"] * timed, *names, "left_out"]
-        file.write(",".join(names) + "\n")
-        for frame in itertools.chain(first, frames):
-            # A probe with no encoder gives no position, and --pull-speed will.
-            lead = [f"{x * 1e3:.12g}" for x in np.nan_to_num(frame.position)[: len(travel)]]
-            if not plain:
-                lead = [str(count), *[f"{frame.time or 0:.6f}"] * timed, *lead]
-            file.write(_rows_of(frame, ",".join(lead), channels, plain))
-            count += 1
-    return count
+def _header_of(path: Path, encoding: str | None) -> Header:
+    with open_text(path, encoding) as file:
+        return read_header(file, path)
 
 
-def _rows_of(frame: Frame, lead: str, channels: list[str], plain: bool) -> str:
-    known = np.isfinite(frame.readings)
-    readings = np.where(known, frame.readings, 0).ravel().tolist()
-    known[:, list(frame.saturated)] = False
-    ends = [""] * known.size if plain else np.where(known, ",0", ",1").ravel().tolist()
-    # Nine digits hold single precision exactly, and a signal of a millionth of its background.
-    return "".join(
-        f"{lead},{channel},{reading.real:.8e},{reading.imag:.8e}{end}\n"
-        for channel, reading, end in zip(channels, readings, ends, strict=True)
-    )
+@contextmanager
+def _room_to_sort(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(
+            f"The temporary folder {tempfile.gettempdir()} has no room to sort {path} in. "
+            "Free some, or name another folder in TMPDIR."
+        ) from None
 
 
 def _regular_file(name: str | os.PathLike[str]) -> Path:

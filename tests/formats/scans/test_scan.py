@@ -335,7 +335,7 @@ def test_the_profile_is_the_one_given_or_named_or_else_the_plainest(scans, save,
 
 
 def test_a_recording_brings_its_profile_and_refuses_another(scans, plate):
-    path = scans.parent / "store" / "recording-format-1.ecrec"
+    path = scans.parent / "formats" / "recordings" / "recording-format-1.ecrec"
     driver = ecimg.read_scan(path, profile_for(path, None))
     assert len(list(driver.frames())) == driver.count > 0
     with pytest.raises(ecimg.InputError, match=r"recorded with 10 field sensors.*has 64"):
