@@ -40,5 +40,5 @@ def demo(
         scan, out, load_profile(profile), Options(), {}, view=view, overwrite=overwrite
     ) as inspection:
         report = beside(out, ".html")
-        write_report(inspection, report, overwrite=overwrite)
+        write_report(inspection._stored, report, overwrite=overwrite)
         print(f"Wrote {report}. To explore the map: ecimg view {out}", file=sys.stderr)

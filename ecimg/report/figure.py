@@ -1,59 +1,53 @@
-"""Each depth layer as a matplotlib figure, whose axes are in the map's own coordinates."""
+"""The pictures of the depth layers, set in matplotlib axes so that users can add to them."""
 
 import numpy as np
 from matplotlib import pyplot
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
 
 from ecimg.contracts.errors import InputError
+from ecimg.findings.acceptance import USUAL
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.report import raster, wording
-from ecimg.report.picture import LONGEST
+from ecimg.report import geometry
+from ecimg.report.entries import entries
+from ecimg.report.painter import marks_layer
+from ecimg.report.sheet import LONGEST, layer_pictures
+from ecimg.report.styles import palette
 
-# Few enough blocks that each is a pixel or more at the figure's own size.
+# Few enough cells that each is a pixel or more at the figure's own size.
 MOST_CELLS = 360, 180
+# The width that the panels share, in inches, and the marks' pixels to an inch and to a CSS pixel.
+INCHES, DPI, SCALE = 10, 288, 3
 
 
 def layers_figure(stored: StoredMap) -> Figure:
-    """One panel for each depth layer, in true proportions unless the part is very long."""
-    surface, extent = stored.surface, stored.extent
-    if not extent:
+    """One panel for each layer, in the map's coordinates and, unless it is long, proportions."""
+    if not stored.extent:
         raise InputError(f"{stored.path} has nothing to plot: nothing was inspected.")
-    bands, aspect = raster.bands(surface), raster.aspect(surface, extent)
-    columns = min(len(bands), 4 if aspect < 1.3 else 2 if aspect < 4 else 1)
-    rows = -(-len(bands) // columns)
-    height = rows * (10 / columns / np.clip(aspect, 0.5, 8) + 0.6) + 0.4
-    figure = pyplot.figure(figsize=(12, height), layout="constrained")
-    cells = raster.cells(stored, extent, MOST_CELLS)
-    colours = ListedColormap(raster.PALETTE / 255).with_extremes(bad="lightgrey")
-    (u, v), (du, dv) = (extent.u, extent.v), map(raster.pitch, surface.axes)
-    # The last block may reach past the map's end.
-    ends = np.multiply(cells.block, cells.inspected.shape[::-1]) + np.array([u.start, v.start])
-    edges = u.start * du, ends[0] * du, v.start * dv, ends[1] * dv
-    for k, (layers, start, end) in enumerate(bands):
-        axes = figure.add_subplot(rows, columns, k + 1, title=raster.depths(start, end))
-        shown = cells.shown(layers)
+    layers = list(layer_pictures(stored, stored.extent, entries(stored), USUAL, MOST_CELLS))
+    aspect = geometry.aspect(stored.extent, stored.surface)
+    columns = min(len(layers), 4 if aspect < 1.3 else 2 if aspect < 4 else 1)
+    rows, width = -(-len(layers) // columns), INCHES / columns
+    height = width / float(np.clip(aspect, 1 / LONGEST, LONGEST))
+    size = INCHES + 2, rows * (min(height, 2 * width) + 0.6) + 0.4
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    for k, (title, picture) in enumerate(layers):
+        raster, x, y = picture.raster, picture.x, picture.y
+        assert raster is not None
+        axes = figure.add_subplot(rows, columns, k + 1, title=title)
+        colours = ListedColormap(palette(raster.colouring.palette) / 255)
         image = axes.imshow(
-            shown, colours, vmin=0, vmax=1, origin="lower", extent=edges, interpolation="none"
+            raster.values[::-1],
+            colours.with_extremes(bad="lightgrey"),
+            vmin=0,
+            vmax=raster.colouring.high,
+            origin="lower",
+            extent=(*raster.box[0], *raster.box[1]),
+            interpolation="none",
         )
-        _mark(axes, stored, start, end)
-        axes.set(xlim=(u.start * du, u.stop * du), ylim=(v.start * dv, v.stop * dv), aspect="auto")
-        axes.set(xlabel=raster.axis_title(surface.u), ylabel=raster.axis_title(surface.v))
-        axes.set_box_aspect(1 / aspect if aspect < LONGEST else None)
-    label = "fill share, not a probability\n(grey: not inspected)"
+        marks = marks_layer(picture, (round(width * DPI), round(height * DPI)), SCALE)
+        axes.imshow(marks, extent=(*x.span, *y.span), aspect="auto")
+        axes.set(xlabel=x.title, ylabel=y.title, box_aspect=height / width)
+        label = f"{raster.colouring.label}\n(grey: not inspected)"
     figure.colorbar(image, ax=figure.axes, label=label, shrink=0.7)
     return figure
-
-
-def _mark(axes: Axes, stored: StoredMap, start_mm: float, end_mm: float) -> None:
-    for label, indication in enumerate(stored.indications, 1):
-        if not raster.reaches(indication, start_mm, end_mm):
-            continue
-        u, v = indication.place.values()
-        for turn in raster.turns(stored.surface.v) if indication.outline else ():
-            outline = np.add(indication.outline, (0, turn))
-            axes.add_patch(Polygon(outline, fill=False, edgecolor=raster.AMBER))
-        text = wording.label(label, indication)
-        axes.annotate(text, (u, v), (8, 8), textcoords="offset points", color="w", weight="bold")

@@ -2,31 +2,40 @@
 
 import json
 import os
-import shlex
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
+from ecimg.files import platform
 from ecimg.files.output import new_file
-from ecimg.findings.acceptance import REJECT_PERCENT, check_limit, judge, judge_part
-from ecimg.inspection import Inspection
-from ecimg.report import drawings, raster, wording
+from ecimg.findings.acceptance import USUAL, Criteria, judge
+from ecimg.findings.summary import summary
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.report import limits, wording
+from ecimg.report.entries import columns, entries
+from ecimg.report.illustrations import Illustrations
 
 
 def write_report(
-    inspection: Inspection,
+    stored: StoredMap,
     path: str | os.PathLike[str],
-    reject_percent: float = REJECT_PERCENT,
+    criteria: Criteria = USUAL,
     overwrite: bool = False,
 ) -> None:
-    """Write the report, judging each indication against `reject_percent` of the wall."""
-    check_limit(reject_percent)
+    """Write the report."""
     with new_file(Path(path), overwrite) as draft:
-        draft.write_text(_page(inspection, reject_percent), encoding="utf-8", errors="replace")
+        page = _render("report.html", stored, criteria)
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(inspection: Inspection, reject_percent: float) -> str:
-    stored, report = inspection._stored, inspection.report()
+def notebook_page(stored: StoredMap, criteria: Criteria = USUAL) -> str:
+    """The verdict, the table and the whole map, as HTML whose styles touch nothing round it."""
+    return _render("notebook.html", stored, criteria)
+
+
+def _render(template: str, stored: StoredMap, criteria: Criteria) -> str:
+    report, listed = summary(stored, criteria), entries(stored)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("ecimg.report"),
         autoescape=True,
@@ -34,29 +43,18 @@ def _page(inspection: Inspection, reject_percent: float) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["number"] = wording.number
-    findings = [
-        {
-            "label": wording.label(number, found),
-            "indication": found,
-            "verdict": judge(found, reject_percent),
-            "drawings": [drawings.plan(stored, found), drawings.cross_section(stored, found)],
-        }
-        for number, found in enumerate(inspection.indications, 1)
-    ]
-    return templates.get_template("report.html").render(
-        name=report["source"].get("name") or stored.path.name,
-        report=report,
-        surface=stored.surface,
-        say=wording,
-        limit=reject_percent,
-        verdict=judge_part(inspection, report, reject_percent),
-        findings=findings,
-        whole_map=drawings.whole_map(stored) if stored.extent else None,
-        raster=raster,
-        command=_command(report),
-        files=_files(report),
-    )
+    facts: dict[str, Any] = {
+        "name": report["source"].get("name") or stored.path.name,
+        "report": report,
+        "surface": stored.surface,
+        "entries": listed,
+        "columns": columns(stored.surface, listed, criteria.reject_percent),
+        "judge": lambda found: judge(found, criteria.reject_percent),
+        "draw": Illustrations(stored, listed, criteria),
+        "command": _command(report),
+        "files": _files(report),
+    }
+    return templates.get_template(template).render(facts, say=wording, limits=limits)
 
 
 def _files(report: wording.Report) -> dict[str, str]:
@@ -77,6 +75,7 @@ def _command(report: wording.Report) -> str:
     for name, value in options.get("algorithm_options", {}).items():
         words += ["--option", f"{name}={value}"]
     words += [] if options.get("sizing") else ["--no-sizing"]
+    words += ["--sizer", options["sizer"]] if options.get("sizing") and options.get("sizer") else []
     signals = options.get("signals") or {}
     first = "first" if signals.get("null_first_stretch") else None
     reference = (signals.get("null_reference") or {}).get("name")
@@ -88,4 +87,4 @@ def _command(report: wording.Report) -> str:
     }
     for flag, value in flags.items():
         words += [flag, str(value)] if value else []
-    return shlex.join(words + ["--conjugate"] * bool(signals.get("conjugate")))
+    return platform.command_line(words + ["--conjugate"] * bool(signals.get("conjugate")))

@@ -1,13 +1,12 @@
-"""The report for other programs: JSON, and the table of indications as CSV."""
+"""The table of indications as CSV, for other programs."""
 
-import csv
-import io
-import json
 from typing import Any
 
-from ecimg.findings.acceptance import judge, judge_part
-from ecimg.inspection import Inspection
-from ecimg.report import wording
+from ecimg.findings.acceptance import Criteria, judge
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.report import limits, wording
+from ecimg.report.entries import Entry, entries
+from ecimg.report.spreadsheet import csv_bytes
 
 SIZES = "kind length_mm width_mm direction_deg from_mm to_mm wall_percent surface reliable"
 INTERVALS = {
@@ -15,51 +14,57 @@ INTERVALS = {
     "to_interval_mm": ("to_low_mm", "to_high_mm"),
     "wall_interval_percent": ("wall_low_percent", "wall_high_percent"),
 }
-EVIDENCE = "unexplained_percent signal_to_noise note"
-# A spreadsheet runs a cell that starts with one of these.
-FORMULA_STARTS = ("=", "+", "-", "@")
+EVIDENCE = "unexplained_percent signal_to_noise note verdict"
+MORE = "side pending volume_mm3 support_distance_mm call call_by call_reason"
 
 
-def report_json(inspection: Inspection, reject_percent: float | None) -> str:
-    """`Inspection.report()`, with verdicts if there is a limit."""
-    report = inspection.report()
-    if reject_percent is not None:
-        for record, found in zip(report["indications"], inspection.indications, strict=True):
-            record["verdict"] = judge(found, reject_percent).word
-        word, reason = judge_part(inspection, report, reject_percent)
-        report |= {"reject_percent": reject_percent, "verdict": word, "verdict_reason": reason}
-    return json.dumps(report, indent=2)
-
-
-def report_csv(inspection: Inspection, reject_percent: float) -> str:
+def report_csv(stored: StoredMap, report: wording.Report, criteria: Criteria) -> bytes:
     """A row for each indication. Each repeats the run's limits, since rows get copied alone."""
-    report = inspection.report()
     run = {
-        "reject_percent": reject_percent,
+        "reject_percent": criteria.reject_percent,
         "source": report["source"].get("name"),
         "run_ended": report["ended"],
         "inspected_percent": report["coverage"]["inspected_percent"],
         "blind_spots": " ".join(wording.blind_spots(report)),
     }
-    places = [axis.key for axis in inspection._stored.surface.axes]
+    part = {
+        "pit_diameter_mm": criteria.pit_diameter_mm,
+        "smallest_pit_mm": report["coverage"].get("smallest_pit_mm"),
+        "part_verdict": report["verdict"],
+        "part_verdict_reason": report["verdict_reason"],
+        "analyst_verdict": (report["analyst"] or {}).get("verdict"),
+        "warnings": " ".join(limits.limits(report)["Warnings"]),
+    } | report["identity"]
+    places = [axis.key for axis in stored.surface.axes]
     ends = [name for pair in INTERVALS.values() for name in pair]
-    columns = ["number", *places, *SIZES.split(), *ends, *EVIDENCE.split(), "verdict", *run]
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(columns)
-    for number, found in enumerate(inspection.indications, 1):
-        row: dict[str, Any] = found.as_dict() | run | {"number": number}
-        row["verdict"] = judge(found, reject_percent).word
-        for name, pair in INTERVALS.items():
-            row.update(zip(pair, row[name] or (None, None), strict=True))
-        table.writerow(_cell(row[column]) for column in columns)
-    return text.getvalue()
+    # New columns go last, for the programs that count them.
+    names = ["number", *places, *SIZES.split(), *ends, *EVIDENCE.split(), *run]
+    names += [*MORE.split(), *part]
+    rows = (_row(entry, stored, criteria) | run | part for entry in entries(stored))
+    return csv_bytes(names, ([row[name] for name in names] for row in rows))
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str):
-        text = wording.printable(value).strip()
-        return f"'{text}" if text.startswith(FORMULA_STARTS) else text
-    return value
+def _row(entry: Entry, stored: StoredMap, criteria: Criteria) -> dict[str, Any]:
+    found, call = entry.found, entry.call or {}
+    row = {
+        name: _number(wording.figure(name, value)) if isinstance(value, float) else value
+        for name, value in found.as_dict().items()
+    }
+    for name, pair in INTERVALS.items():
+        row.update(zip(pair, map(_number, wording.interval(name, row[name])), strict=True))
+    if not wording.depths(found):
+        row |= dict.fromkeys(["from_mm", "to_mm", "wall_percent", "surface"])
+    row["side"] = wording.side(found, stored.surface)
+    if not entry.shaped:
+        row |= dict.fromkeys(["kind", "direction_deg", "from_mm", "to_mm", "surface", "side"])
+    return row | {
+        "number": entry.number or entry.label,
+        "verdict": judge(found, criteria.reject_percent).word,
+        "call": entry.called,
+        "call_by": call.get("by"),
+        "call_reason": call.get("reason"),
+    }
+
+
+def _number(text: str) -> float | None:
+    return float(text) if text else None

@@ -1,62 +1,126 @@
 """A cut through the wall, along a straight line on the surface."""
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ecimg.contracts.arrays import Reals
 from ecimg.contracts.indication import Indication
-from ecimg.contracts.surface import Region
+from ecimg.contracts.surface import Region, Surface
+from ecimg.findings.acceptance import Criteria
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.report import raster
+from ecimg.report import fields, geometry, wording
+from ecimg.report.entries import Entry
+from ecimg.report.picture import Mark, Picture, Raster, Scale, Span, rectangle
 
 # Several to a voxel in all but the longest cut.
 SAMPLES = 480
 # The metal shown beyond each end of an indication.
 BEYOND_MM = 4.0
+# An indication is cut through its centre, unless another place is deeper by this much of the wall.
+DEEPER_PERCENT = 3.0
 
 
-def half_length_mm(indication: Indication) -> float:
-    """How far the cut through an indication runs on each side of its centre."""
-    return indication.length_mm / 2 + BEYOND_MM
+@dataclass(frozen=True)
+class Line:
+    """It runs `half` mm to each side of (u, v), in a `direction` in degrees from +u towards +v."""
+
+    u: float
+    v: float
+    direction: float
+    half: float
+
+    @classmethod
+    def through(cls, stored: StoredMap, found: Indication) -> Self:
+        """Along an indication's length, through its deepest point."""
+        u, v = _deepest(stored, found)
+        line = cls(u, v, 0.0 if None in found.place.values() else found.direction_deg, 0)
+        along = line.local(geometry.outline(found, stored.surface), stored.surface).real
+        return replace(line, half=float(abs(along).max()) + BEYOND_MM)
+
+    def places(self, along_mm: Reals, surface: Surface) -> Reals:
+        """[point, (u, v)] at distances along the line."""
+        turn = math.radians(self.direction)
+        step = np.array([math.cos(turn), math.sin(turn)]) / geometry.unit_mm(surface)
+        return np.array([self.u, self.v]) + np.outer(along_mm, step)
+
+    def local(self, points: Reals, surface: Surface) -> Reals:
+        """Points of one shape as complex numbers: mm along the line, and mm to its left."""
+        offsets = points - (self.u, self.v)
+        if surface.v.period:
+            offsets[:, 1] -= 360 * round(offsets[:, 1].mean() / 360)
+        turned = np.exp(-1j * math.radians(self.direction))
+        return offsets * geometry.unit_mm(surface) @ (1, 1j) * turned
+
+    def mark(self, surface: Surface) -> Mark:
+        """The line on a C-scan."""
+        return Mark("cut", self.places(np.array([-self.half, self.half]), surface))
 
 
-def through(stored: StoredMap, indication: Indication) -> raster.Cells:
-    """The cut along an indication's length."""
-    centre = tuple(indication.place.values())
-    return cut(stored, centre, indication.direction_deg, half_length_mm(indication))
-
-
-def outline(
-    indication: Indication, depths_mm: tuple[float, float], wall_mm: float, size: tuple[int, int]
-) -> Reals:
-    """An indication's corners between two depths, in pixels of a picture of `through`."""
-    reach = indication.length_mm / 4 / half_length_mm(indication)
-    top, bottom = np.divide(depths_mm, wall_mm)
-    left, right = 0.5 - reach, 0.5 + reach
-    return np.array([(left, top), (right, top), (right, bottom), (left, bottom)]) * np.array(size)
-
-
-def cut(
-    stored: StoredMap,
-    centre: tuple[float, ...],
-    direction_deg: float,
-    half_mm: float,
-    name: str = "logit",
-) -> raster.Cells:
-    """The wall as a picture of one layer: u runs along the line, and v up to the near surface.
-
-    `centre` is (u, v) in mm or degrees. The line runs `half_mm` to each side of it.
-    """
-    along = ((np.arange(SAMPLES) + 0.5) / SAMPLES * 2 - 1) * half_mm
-    heading = math.cos(math.radians(direction_deg)), math.sin(math.radians(direction_deg))
-    u, v = (
-        np.floor(middle / raster.pitch(axis) + along * part / raster.pitch_mm(axis)).astype(int)
-        for axis, middle, part in zip(stored.surface.axes, centre, heading, strict=True)
-    )
+def section(
+    stored: StoredMap, line: Line, name: str, listed: Sequence[Entry], criteria: Criteria
+) -> Picture:
+    """The field `logit` or `void` along a line, near surface on top, and the indications on it."""
+    surface = stored.surface
+    along = ((np.arange(SAMPLES) + 0.5) / SAMPLES * 2 - 1) * line.half
+    steps = [geometry.pitch(axis) for axis in surface.axes]
+    u, v = np.floor(line.places(along, surface) / steps).astype(int).T
     region = Region(range(u.min(), u.max() + 1), range(v.min(), v.max() + 1))
-    plan = raster.cells(stored, region, (SAMPLES, SAMPLES), name)
-    rows, columns = (v - v.min()) // plan.block[1], (u - u.min()) // plan.block[0]
-    share = plan.share[::-1, rows, columns]
-    inspected = np.broadcast_to(plan.inspected[rows, columns], share.shape)
-    return raster.Cells(Region(range(SAMPLES), range(len(share))), (1, 1), share[None], inspected)
+    block = -(-len(region.u) // SAMPLES), -(-len(region.v) // SAMPLES)
+    at = (v - v.min()) // block[1], (u - u.min()) // block[0]
+    share = fields.read(stored, name, region, block)[:, *at]
+    seen = fields.smallest_pit_mm(stored, region, block, criteria)[at] <= criteria.pit_diameter_mm
+    box = (-line.half, line.half), (surface.thickness * 1e3, 0.0)
+    values = np.where(seen | (share > 0.5), share, np.nan)
+    return Picture(
+        Scale("along the line (mm)", box[0]),
+        Scale("depth (mm)", box[1]),
+        Raster(values, box, fields.colourings(stored, criteria)[name]),
+        [mark for entry in listed for mark in _marks(entry, line, surface)],
+    )
+
+
+def _marks(entry: Entry, line: Line, surface: Surface) -> Iterator[Mark]:
+    """Where the line crosses an outline, the depths of the deepest point and of its interval."""
+    found = entry.found
+    far = abs(geometry.centre(found)[0] - line.u) > line.half + found.length_mm + found.width_mm
+    if far or not entry.shaped or not wording.depths(found):
+        return
+    points = line.local(geometry.outline(found, surface), surface)
+    if crossed := _crossing(points, geometry.pitch(surface.u) / 2):
+        if found.from_interval_mm and found.to_interval_mm:
+            worst = found.from_interval_mm[0], found.to_interval_mm[1]
+            yield Mark("worst case", rectangle(crossed, worst), "polygon")
+        yield Mark(entry.style, rectangle(crossed, (found.from_mm, found.to_mm)), "polygon")
+
+
+def _crossing(points: Reals, slack_mm: float) -> Span | None:
+    """The stretch of the real axis that a polygon covers, or passes within `slack_mm` of."""
+    after = np.roll(points, -1)
+    crosses = points.imag * after.imag < 0
+    a, b = points[crosses], after[crosses]
+    along = [
+        *(a + (b - a) * a.imag / (a - b).imag).real,
+        *points[abs(points.imag) <= slack_mm].real,
+    ]
+    return (min(along), max(along)) if along else None
+
+
+def _deepest(stored: StoredMap, found: Indication) -> tuple[float, float]:
+    surface, middle = stored.surface, geometry.centre(found)
+    corners = geometry.outline(found, surface)
+    region = geometry.region_of(tuple(zip(corners.min(0), corners.max(0), strict=True)), surface)
+    if not region or "wall_loss_mm" not in stored.planes:
+        return float(middle[0]), float(middle[1])
+    loss = fields.read(stored, "wall_loss", region)[0]
+    # A deeper neighbour may reach into the box round the outline.
+    loss[loss > found.wall_percent + DEEPER_PERCENT] = 0
+    v, u = np.nonzero(loss >= loss.max() - DEEPER_PERCENT)
+    steps = np.array([geometry.pitch(axis) for axis in surface.axes])
+    places = (np.stack([u + region.u.start, v + region.v.start], axis=-1) + 0.5) * steps
+    offsets = np.linalg.norm((places - middle) / steps, axis=-1)
+    best = middle if offsets.min() <= 1 else places[offsets.argmin()]
+    return float(best[0]), float(best[1])

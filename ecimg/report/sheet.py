@@ -1,153 +1,173 @@
-"""A page of C-scans, drawn with Pillow: importing matplotlib takes longer than a plate's replay."""
+"""The picture that `replay` saves: the verdict, each depth layer, and the deepest indications."""
 
-import math
-from collections.abc import Iterable
-from functools import cache
-from importlib.util import find_spec
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-from PIL import Image, ImageDraw, ImageFont
-
-from ecimg.contracts.arrays import Reals
-from ecimg.contracts.indication import Indication
 from ecimg.contracts.surface import Region
+from ecimg.files.output import new_file
+from ecimg.findings.acceptance import USUAL, Criteria
+from ecimg.findings.summary import summary
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.report import raster, section, wording
+from ecimg.report import fields, geometry, limits, wording
+from ecimg.report.closeup import CloseUp
+from ecimg.report.entries import Entry, deepest_first, entries
+from ecimg.report.painter import BELOW, Box, Page
+from ecimg.report.picture import Picture
+from ecimg.report.plan import bands, plan, reaching
+from ecimg.report.styles import INK, MUTED
 
-Box = tuple[int, int, int, int]
-"""Left, top, width and height, in pixels."""
-Numbered = tuple[int, Indication]
-
-INK, MUTED, PAPER = "#16203a", "#5b6478", "#ffffff"
-# Pillow does not smooth lines, so they are drawn this many times too large and then shrunk.
-SMOOTHING = 3
-RING_PX = 9
-
-
-@cache
-def font(size: int, bold: bool = False) -> ImageFont.FreeTypeFont:
-    """DejaVu Sans, which matplotlib ships, so that the picture is the same on every machine."""
-    package = find_spec("matplotlib")
-    assert package is not None
-    folder = Path(str(package.origin)).parent / "mpl-data" / "fonts" / "ttf"
-    return ImageFont.truetype(folder / f"DejaVuSans{'-Bold' if bold else ''}.ttf", size)
+# The page and its margins in CSS pixels: the width of a README, at twice the sharpness.
+WIDTH, LEFT, RIGHT, SCALE = 840, 56, 22, 2
+ROOM = WIDTH - LEFT - RIGHT
+BETWEEN, ABOVE, LINE = 34, 22, 14
+# The letters that fit in a line of text.
+LETTERS = 138
+# The layers of a whole map take more rows, up to this height, until a voxel has a CSS pixel.
+HEIGHT, NARROWEST = 850, 160
+# Past this width over height, true proportions leave a strip too thin to read.
+LONGEST = 12
+STRIP_HEIGHT, STRIP_CELL = 120, 2
+# The deepest indications get a close-up and a section, side by side.
+MOST_CLOSE_UPS, SECTION_HEIGHT = 4, 40
+VERDICT_INKS = {"reject": "#a3231b", "review": "#8a5d00", "accept": "#12406e"}
 
 
-class Sheet:
-    """A white page to draw on."""
+class Panel(NamedTuple):
+    """A picture, and its place below the heading."""
 
-    def __init__(self, size: tuple[int, int], stored: StoredMap) -> None:
-        self.image = Image.new("RGB", size, PAPER)
-        self._draw = ImageDraw.Draw(self.image)
-        self._stored, self._surface = stored, stored.surface
+    box: Box
+    title: str
+    subtitle: str
+    picture: Picture
 
-    def text(
-        self, at: tuple[float, float], text: str, size: int, anchor: str = "ls", bold: bool = False
-    ) -> float:
-        """Write one line, dark if bold and grey if not. Returns its width."""
-        text = " ".join(text.split())
-        self._draw.text(at, text, INK if bold else MUTED, font(size, bold), anchor)
-        return font(size, bold).getlength(text)
 
-    def scan(
-        self, box: Box, cells: raster.Cells, layers: slice, found: Iterable[Numbered], v_axis: bool
-    ) -> None:
-        """Draw a C-scan with its axes and indications. Where labels collide, the first is kept."""
-        left, top, width, height = box
-        panel = Image.fromarray(cells.pixels(layers, (width, height)))
-        labels: list[Box] = []
-        for label, indication in found:
-            for points, ringed in raster.outlines(
-                indication, self._surface, cells.region, panel.size, RING_PX
-            ):
-                # A ring stays hollow: it is larger than what it marks.
-                _trace(panel, points, wording.is_trusted(indication) and not ringed)
-                if ((points.mean(axis=0) >= 0) & (points.mean(axis=0) <= panel.size)).all():
-                    _label(panel, wording.label(label, indication), points, labels)
-        self.image.paste(panel, (left, top))
-        (u, v), region = self._surface.axes, cells.region
-        spacing = 50 + 10 * len(str(max(-region.u.start, region.u.stop)))
-        self._across(box, raster.ticks(u, region.u, width / spacing), raster.axis_title(u))
-        if v_axis:
-            self._up(box, raster.ticks(v, region.v, height / 60), raster.axis_title(v))
+def save_layers(
+    stored: StoredMap, path: str | os.PathLike[str], criteria: Criteria = USUAL
+) -> None:
+    """Save a PNG, replacing any file at `path`."""
+    report, listed = summary(stored, criteria), entries(stored)
+    heading = list(_heading(report))
+    top = 38 + LINE * len(heading)
+    image = panels(stored, listed, criteria) if stored.extent else []
+    close = list(_close_ups(stored, listed, criteria, _bottom(image) + 22))
+    page = Page((WIDTH, top + _bottom(image + close) + 26), SCALE)
 
-    def cut(self, box: Box, indication: Indication, depth_axis: bool) -> None:
-        """Draw the cross-section along an indication."""
-        wall, half = self._surface.thickness * 1e3, section.half_length_mm(indication)
-        cells = section.through(self._stored, indication)
-        panel = Image.fromarray(cells.pixels(slice(None), box[2:]))
-        corners = section.outline(indication, (indication.from_mm, indication.to_mm), wall, box[2:])
-        _trace(panel, corners, wording.is_trusted(indication))
-        self.image.paste(panel, box[:2])
-        to_scale = math.isclose(box[2] / box[3], 2 * half / wall, rel_tol=0.1)
-        title = f"cross-section (mm){'' if to_scale else ', not to scale'}"
-        self._across(box, raster.length_ticks(-half, half, 6), title)
-        if depth_axis:
-            ticks = raster.length_ticks(0, wall, box[3] / 30)
-            self._up(box, [(1 - share, label) for share, label in ticks], "depth (mm)")
+    title = wording.findings(report) + ("" if report["ended"] else ": the run did not end")
+    width = page.text((LEFT, 28), title, 16, colour=INK, bold=True)
+    page.text((LEFT + width + 10, 28), report["source"].get("name") or stored.path.name, 11)
+    for k, (word, text) in enumerate(heading):
+        y, ink = 46 + LINE * k, VERDICT_INKS.get(word, MUTED)
+        indent = page.text((LEFT, y), word.upper(), colour=ink, bold=True) + 5 * bool(word)
+        page.text((LEFT + indent, y), text, colour=ink)
+    for group in filter(None, (image, close)):
+        for (x, y, width, height), title, subtitle, picture in group:
+            indent = page.text((x, top + y - 5), title, colour=INK, bold=True) + 5
+            page.text((x + indent, top + y - 5), subtitle)
+            y_axis = x == LEFT or (group is close and bool(title))
+            page.picture((x, top + y, width, height), picture, y_axis=y_axis, y_title=x == LEFT)
+        page.legend(LEFT, top + _bottom(group) + 10, [panel.picture for panel in group])
+    with new_file(Path(path), overwrite=True) as draft:
+        page.image.save(draft, "PNG", compress_level=3)
 
-    def legend(self, left: float, middle: int) -> None:
-        """Explain the outlines, the colours and the hatching."""
-        one = Region(range(1), range(1))
-        sized, doubtful, hatched = (
-            Image.fromarray(
-                raster.Cells(one, (1, 1), np.zeros((1, 1, 1)), np.full((1, 1), seen)).pixels(
-                    slice(None), (38, 26)
-                )
-            )
-            for seen in (True, True, False)
+
+def panels(stored: StoredMap, listed: Sequence[Entry], criteria: Criteria) -> list[Panel]:
+    """The image in true proportions. A long part gets one strip, and layers round the deepest."""
+    extent, surface = stored.extent, stored.surface
+    if 1 / 3 < geometry.aspect(extent, surface) < LONGEST:
+        return list(_layers(stored, extent, listed, criteria, 0, HEIGHT))
+    most = ROOM // STRIP_CELL, STRIP_HEIGHT // STRIP_CELL
+    raster = fields.raster(stored, fields.image_name(stored), extent, most, criteria)
+    whole = plan(stored, geometry.box_of(extent, surface), raster, listed)
+    all_depths = "all depths together, " * surface.has_depth + "not to scale"
+    shown = [Panel((LEFT, ABOVE, ROOM, STRIP_HEIGHT), "Whole map", all_depths, whole)]
+    for entry in _deepest(listed) if surface.has_depth else ():
+        region = geometry.around(entry.found, surface, shape=2)
+        shown += _layers(stored, region, listed, criteria, _bottom(shown), 150)
+    return shown
+
+
+def layer_pictures(
+    stored: StoredMap,
+    region: Region,
+    listed: Sequence[Entry],
+    criteria: Criteria,
+    most: tuple[int, int],
+) -> Iterator[tuple[str, Picture]]:
+    """The title and the picture of each depth layer of the image."""
+    surface, name = stored.surface, fields.image_name(stored)
+    for layers, start, end in bands(surface):
+        raster = fields.raster(stored, name, region, most, criteria, layers)
+        inside = reaching(listed, start, end)
+        title = f"{start:.3g}–{end:.3g} mm deep" if surface.has_depth else "C-scan"
+        yield title, plan(stored, geometry.box_of(region, surface), raster, inside)
+
+
+def _heading(report: wording.Report) -> Iterator[tuple[str, str]]:
+    """Lines of text, each after a verdict's word or after none."""
+    about = [wording.identity(report), wording.probe(report)]
+    paragraphs = [("", ". ".join(filter(None, about)) + f". Inspected: {limits.coverage(report)}")]
+    for k, verdict in enumerate(limits.verdicts(report)):
+        lead = f"{verdict['title']}: " * k
+        paragraphs.append((verdict["word"], f"{lead}{verdict['reasons']}"))
+    unchecked = " ".join([wording.criteria(report), "Not checked:", *report["not_checked"]])
+    for word, text in [*paragraphs, ("", unchecked)]:
+        for k, line in enumerate(textwrap.wrap(text, LETTERS - len(word) * 2)):
+            yield word * (not k), line
+
+
+def _bottom(placed: Sequence[Panel]) -> float:
+    return max((panel.box[1] + panel.box[3] + BELOW for panel in placed), default=0)
+
+
+def _deepest(listed: Sequence[Entry]) -> list[Entry]:
+    deepest = deepest_first(listed)[:MOST_CLOSE_UPS]
+    return sorted(deepest, key=listed.index)
+
+
+def _close_ups(
+    stored: StoredMap, listed: Sequence[Entry], criteria: Criteria, top: float
+) -> Iterator[Panel]:
+    width = (ROOM + BETWEEN) // MOST_CLOSE_UPS - BETWEEN
+    for k, entry in enumerate(_deepest(listed)):
+        found, close_up = entry.found, CloseUp(stored, entry, listed, criteria)
+        left, loss = LEFT + k * (width + BETWEEN), wording.wall_loss(found)
+        title = entry.label + f": {loss}%" * bool(loss)
+        shape = [wording.kind(found), wording.side(found, stored.surface)] * entry.shaped
+        about = filter(None, [entry.called] if entry.called else shape)
+        yield Panel(
+            (left, top + ABOVE, width, width / 2), title, ", ".join(about), close_up.plan(2)
         )
-        for swatch in sized, doubtful:
-            _trace(swatch, raster.ring(np.array([19, 13]), 8), filled=swatch is sized)
-        ramp = Image.fromarray(raster.PALETTE[None]).resize((90, 26))
-        for swatch, caption in [
-            (sized, "sized defect"),
-            (doubtful, "indication (“?”: size not reliable)"),
-            (ramp, "image: sound to void (a fill share, not a probability)"),
-            (hatched, "not inspected"),
-        ]:
-            self.image.paste(swatch, (round(left), middle - 13))
-            left += swatch.width + 10
-            left += self.text((left, middle), caption, 18, "lm") + 36
-
-    def _across(self, box: Box, ticks: Iterable[tuple[float, str]], title: str) -> None:
-        left, top, width, height = box
-        for share, label in ticks:
-            x = left + round(share * (width - 1))
-            self._draw.line([(x, top + height), (x, top + height + 5)], MUTED)
-            self.text((x, top + height + 9), label, 16, "ma")
-        self.text((left + width / 2, top + height + 32), title, 16, "ma")
-
-    def _up(self, box: Box, ticks: Iterable[tuple[float, str]], title: str) -> None:
-        left, top, _, height = box
-        for share, label in ticks:
-            y = top + round((1 - share) * (height - 1))
-            self._draw.line([(left - 6, y), (left - 1, y)], MUTED)
-            self.text((left - 10, y), label, 16, "rm")
-        mask = Image.new("L", (120, 24))
-        ImageDraw.Draw(mask).text((60, 12), title, 255, font(16), "mm")
-        self.image.paste(MUTED, (left - 80, top + height // 2 - 60), mask.rotate(90, expand=True))
+        if stored.surface.has_depth:
+            below = top + ABOVE + width / 2 + BELOW + 6
+            yield Panel((left, below, width, SECTION_HEIGHT), "", "", close_up.section())
 
 
-def _trace(panel: Image.Image, points: Reals, filled: bool) -> None:
-    corner = np.maximum(points.min(axis=0) - 3, 0).astype(int)
-    size = np.minimum(points.max(axis=0) + 4, panel.size).astype(int) - corner
-    mask = Image.new("L", tuple(size * SMOOTHING))
-    line = (np.concatenate([points, points[:2]]) - corner) * SMOOTHING
-    ImageDraw.Draw(mask).polygon(line.ravel().tolist(), 255 * filled)
-    ImageDraw.Draw(mask).line(line.ravel().tolist(), 255, 2 * SMOOTHING, "curve")
-    panel.paste(raster.AMBER, tuple(corner), mask.reduce(SMOOTHING))
+def _layers(
+    stored: StoredMap,
+    region: Region,
+    listed: Sequence[Entry],
+    criteria: Criteria,
+    top: float,
+    room: int,
+) -> Iterator[Panel]:
+    """A region's layers, in the fewest rows that show each voxel, within a height of `room`."""
+    count, aspect = len(bands(stored.surface)), geometry.aspect(region, stored.surface)
 
+    def widest(columns: int) -> float:
+        rows = -(-count // columns)
+        return min((ROOM + BETWEEN) / columns - BETWEEN, (room / rows - ABOVE - BELOW) * aspect)
 
-def _label(panel: Image.Image, text: str, points: Reals, taken: list[Box]) -> None:
-    """Put a number by the first corner of an outline where it fits."""
-    face = font(18, bold=True)
-    width, height = round(face.getlength(text)) + 4, 20
-    (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
-    for x, y in [(x, y) for y in (top - height, bottom) for x in (right + 2, left - width - 2)]:
-        x, y = np.clip((x, y), 2, (panel.width - width, panel.height - height - 2))
-        if not any(x < a + w and a < x + width and y < b + h and b < y + h for a, b, w, h in taken):
-            taken.append((x, y, width, height))
-            ImageDraw.Draw(panel).text((x, y), text, PAPER, face, stroke_width=2, stroke_fill=INK)
-            return
+    enough = max(len(region.u), NARROWEST)
+    columns = max(range(count, 0, -1), key=lambda columns: min(widest(columns), enough))
+    width = round(widest(columns))
+    height = max(round(width / aspect), 1)
+    sides = {0: "near side", count - 1: "far side"} if count > 1 else {}
+    for k, (title, picture) in enumerate(
+        layer_pictures(stored, region, listed, criteria, (width, height))
+    ):
+        row, column = divmod(k, columns)
+        corner = LEFT + column * (width + BETWEEN), top + ABOVE + row * (ABOVE + height + BELOW)
+        yield Panel((*corner, width, height), title, sides.get(k, ""), picture)

@@ -2,43 +2,47 @@
 
 import sys
 import textwrap
+from collections.abc import Iterator, Sequence
 
-from ecimg.contracts.indication import Indication
-from ecimg.findings.acceptance import judge_part
-from ecimg.inspection import Inspection
-from ecimg.report import wording
-from ecimg.report.wording import number
+from ecimg.findings.acceptance import USUAL, Criteria
+from ecimg.findings.summary import summary
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.report import limits, wording
+from ecimg.report.entries import Column, Entry, columns, entries
 
 WIDTH = 80
-LABEL_WIDTH = 15
+LABEL_WIDTH = 16
+# For a terminal that has only ASCII.
+PLAIN = str.maketrans({"×": "x", "²": "2", "³": "3"})
 
 
-def print_report(inspection: Inspection, reject_percent: float | None = None) -> None:
-    """Print the indications and all that limits them, and a verdict if there is a limit."""
-    report, indications = inspection.report(), inspection.indications
-    lines = _wrapped(f"{wording.findings(report)} ({inspection.path})")
-    if indications:
-        lines += ["", *_table(indications)]
-    for position, found in enumerate(indications, 1):
-        if note := wording.doubt(found):
-            lines += _wrapped(note, f"{_label(position, found)} ")
-    heads = {"Probe": [wording.probe(report)]}
-    if reject_percent is not None:
-        word, reason = judge_part(inspection, report, reject_percent)
-        heads = {"Verdict": [f"{word.upper()}. {reason}"]} | heads
-    text = "\n".join([*lines, "", _sections(heads), limits_text(report)])
+def print_report(stored: StoredMap, criteria: Criteria = USUAL) -> None:
+    """Print the indications, the verdict, and all that limits them."""
+    report, listed = summary(stored, criteria), entries(stored)
+    lines = _wrapped(f"{wording.findings(report)} ({stored.name})")
+    lines += _wrapped(wording.identity(report))
+    if listed:
+        lines += _tables(columns(stored.surface, listed, criteria.reject_percent), listed)
+    for entry in listed:
+        if note := wording.doubt(entry.found) * bool(entry.number):
+            lines += _wrapped(note, entry.label.ljust(4))
+    text = "\n".join([*lines, "", limits_text(report)])
     encoding = sys.stdout.encoding or "utf-8"
+    if not "×".encode(encoding, "ignore"):
+        text = text.translate(PLAIN)
     print(text.encode(encoding, "replace").decode(encoding))
 
 
 def limits_text(report: wording.Report) -> str:
-    """Whether the run ended, its coverage and gaps, its warnings and the probe's blind spots."""
-    return _sections(wording.limits(report))
-
-
-def _sections(sections: dict[str, list[str]]) -> str:
+    """The verdicts, what they do not speak for, and what became of the run."""
+    sections = {
+        verdict["title"]: [f"{verdict['word'].upper()}. {verdict['reasons']}"]
+        for verdict in limits.verdicts(report)
+    }
+    sections |= {"Holds for": [wording.criteria(report)], "Not checked": report["not_checked"]}
+    sections |= {"Calls": limits.calls(report), "Probe": [wording.probe(report)]}
     lines = []
-    for title, sentences in sections.items():
+    for title, sentences in (sections | limits.limits(report)).items():
         bullet = "- " if len(sentences) > 1 else ""
         for k, sentence in enumerate(sentences):
             lines += _wrapped(sentence, ("" if k else title).ljust(LABEL_WIDTH) + bullet)
@@ -53,35 +57,21 @@ def _wrapped(text: str, label: str = "") -> list[str]:
     )
 
 
-def _table(indications: list[Indication]) -> list[str]:
-    places = [tuple(key.rsplit("_", 1)) for key in indications[0].place]
-    heads = [("# ", ""), *places, ("kind", ""), ("size", "mm"), ("depth", "mm")]
-    heads += [("wall", "%"), ("range", "%"), ("surface", "")]
-    rows = [*zip(*heads, strict=True), *(_row(k, found) for k, found in enumerate(indications, 1))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    align = [str.ljust if name in ("kind", "surface") else str.rjust for name, _ in heads]
-    gap = " " * (2 if sum(widths) + 2 * len(widths) <= WIDTH else 1)
-    return [
-        gap.join(
-            fit(cell, width) for fit, cell, width in zip(align, row, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+def _tables(shown: Sequence[Column], listed: Sequence[Entry]) -> Iterator[str]:
+    """The columns that do not fit go on in another table, after the numbers again."""
+    numbers, *rest = (_set(column, listed) for column in shown)
+    while rest:
+        table = [numbers]
+        while rest and sum(len(cells[0]) + 1 for cells in table) + len(rest[0][0]) <= WIDTH:
+            table.append(rest.pop(0))
+        roomy = sum(len(cells[0]) + 2 for cells in table) - 2 <= WIDTH
+        yield ""
+        yield from ((" " * (1 + roomy)).join(row).rstrip() for row in zip(*table, strict=True))
 
 
-def _label(position: int, found: Indication) -> str:
-    """Padded so that the digits line up, with or without a question mark."""
-    return wording.label(position, found).ljust(len(str(position)) + 1).rjust(4)
-
-
-def _row(label: int, found: Indication) -> tuple[str, ...]:
-    return (
-        _label(label, found),
-        *map(number, found.place.values()),
-        found.kind,
-        f"{number(found.length_mm)} x {number(found.width_mm)}",
-        f"{number(found.from_mm, 2)}-{number(found.to_mm, 2)}",
-        number(found.wall_percent, 0),
-        wording.wall_interval(found, "-"),
-        found.surface,
-    )
+def _set(column: Column, listed: Sequence[Entry]) -> list[str]:
+    """A column's lines, all of one width. A title of two words takes two lines."""
+    first, _, second = column.title.partition(" ")
+    cells = [first, f"{second} {column.unit}".strip(), *map(column.cell, listed)]
+    width = max(map(len, cells))
+    return [cell.rjust(width) if column.numeric else cell.ljust(width) for cell in cells]

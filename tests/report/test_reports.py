@@ -12,7 +12,8 @@ import shutil
 import pytest
 
 import ecimg
-from ecimg.findings.acceptance import judge, judge_part
+from ecimg.findings.acceptance import Criteria
+from ecimg.formats.maps.reader import StoredMap
 from ecimg.report.html import write_report
 from ecimg.report.table import print_report
 from tools.map_rig import drawn_pipe, hole, pipe_writer, pull
@@ -57,13 +58,13 @@ def test_json_holds_the_indications_and_their_limits(cli, troubled):
 
 
 def test_table_fits_80_columns_and_cannot_steer_the_terminal(troubled, capsys):
-    print_report(ecimg.open_map(troubled), 40)
+    print_report(StoredMap(troubled))
     lines = capsys.readouterr().out.splitlines()
     assert all(len(line) <= 80 and line.isprintable() for line in lines)
     assert any(
-        re.match(r" +1\? +-199999.0 +359.0 +hole .* 50 +45-55\? +near", line) for line in lines
+        re.match(r"1\? +-199999.0 +359.0 +hole .* 50\? +45-55\? +ID", line) for line in lines
     )
-    assert any(re.match(r" +2 +10.2 +91.5 +hole .* 25 +20-30 +near", line) for line in lines)
+    assert any(re.match(r"2 +10.2 +91.5 +hole .* 25 +20-30 +ID", line) for line in lines)
 
 
 def test_table_prints_on_a_terminal_that_has_only_ascii(cli, troubled):
@@ -82,19 +83,20 @@ def test_csv_keeps_names_as_text_and_numbers_as_numbers(cli, troubled):
 
 
 def test_html_keeps_names_as_text_and_fetches_nothing(tmp_path, troubled):
-    write_report(ecimg.open_map(troubled), tmp_path / "report.html")
+    write_report(StoredMap(troubled), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "&lt;img src=x" in page
-    assert not re.search("<img|<script", page)
+    assert not re.search('<img (?!src="data:image/png)|<script', page)
     assert {link[:5] for link in re.findall(r'href="([^"]*)', page)} == {"data:", "#indi"}
 
 
 def test_html_holds_the_command_and_files_that_make_a_calibrated_map_again(cli, scans, tmp_path):
-    calibration = scans.parent / "signals" / "calibration-format-1.json"
+    calibration = scans.parent / "conditioning" / "calibration-format-1.json"
     shutil.copy(scans / "pipe-single.csv", tmp_path)
     options = ["--calibration", calibration, "--reading-unit", 0.9, "--no-sizing"]
     cli("replay", "pipe-single.csv", "--out", "first.zarr", *options)
-    write_report(first := ecimg.open_map(tmp_path / "first.zarr"), tmp_path / "report.html")
+    first = ecimg.open_map(tmp_path / "first.zarr")
+    write_report(StoredMap(first.path), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for name, text in re.findall(r"<h3>([\w.]+)</h3>\s*<pre[^>]*>([^<]*)", page):
         (tmp_path / name).write_text(html.unescape(text), encoding="utf-8")
@@ -117,9 +119,8 @@ def test_html_holds_the_command_and_files_that_make_a_calibrated_map_again(cli, 
     ],
 )
 def test_only_a_reliable_size_wholly_under_the_limit_is_accepted(tmp_path, changes, word):
-    found = hole(4, 90, 0.5, **changes)
-    assert judge(found, 40).word == word
-    write_report(ecimg.open_map(drawn_pipe(tmp_path / "map", 8, [found])), tmp_path / "r.html", 40)
+    stored = StoredMap(drawn_pipe(tmp_path / "map", 8, [hole(4, 90, 0.5, **changes)]))
+    write_report(stored, tmp_path / "r.html", Criteria(40))
     verdicts = re.findall(r'class="(?:banner|verdict) (\w+)"', (tmp_path / "r.html").read_text())
     assert verdicts == [word] * 3
 
@@ -135,7 +136,7 @@ def test_only_a_reliable_size_wholly_under_the_limit_is_accepted(tmp_path, chang
 )
 def test_part_with_no_indications_passes_only_if_nothing_is_missing(tmp_path, trouble, word):
     inspection = ecimg.open_map(drawn_pipe(tmp_path / "map", 40, **trouble))
-    assert judge_part(inspection, inspection.report(), 40).word == word
+    assert inspection.report()["verdict"] == word
 
 
 @pytest.mark.parametrize("frames", [[], [0]])
@@ -143,9 +144,9 @@ def test_unfinished_run_never_reads_as_a_clean_part(tmp_path, capsys, frames):
     with pipe_writer(tmp_path / "map") as writer:
         pull(writer, frames)
         writer._publish()
-        inspection = ecimg.open_map(tmp_path / "map")
-        print_report(inspection)
-        write_report(inspection, tmp_path / "report.html")
+        stored = StoredMap(tmp_path / "map")
+        print_report(stored)
+        write_report(stored, tmp_path / "report.html")
     assert "THE RUN DID NOT END" in capsys.readouterr().out
     assert 'class="banner review"' in (tmp_path / "report.html").read_text()
 
