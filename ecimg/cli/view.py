@@ -1,10 +1,12 @@
 """`ecimg view`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
 
-from ecimg.cli.report import MapArgument
+from ecimg.cli.options import PitDiameter
+from ecimg.cli.report import MapArgument, RejectPercent, chosen_criteria
 
 
 def view(
@@ -14,11 +16,14 @@ def view(
         Option(metavar="N", min=0, max=65535, help="The port on 127.0.0.1. 0 takes a free one."),
     ] = 0,
     browser: Annotated[bool, Option(help="Open the page in the browser.")] = True,
+    reject_percent: RejectPercent = None,
+    pit_diameter_mm: PitDiameter = None,
 ) -> None:
     """Show a map in the browser, and follow it while it is written. Ctrl-C stops."""
-    from ecimg.inspection import open_map
+    from ecimg.formats.maps.reader import StoredMap
     from ecimg.viewer import serving
 
-    open_map(map_path)
-    with serving(map_path, port=port, browser=browser) as viewer:
+    criteria = asdict(chosen_criteria(reject_percent, pit_diameter_mm))
+    StoredMap(map_path)  # Refuses what is no map, or a damaged one.
+    with serving(map_path, port=port, browser=browser, **criteria) as viewer:
         viewer.wait()

@@ -1,47 +1,53 @@
-"""What the page is told of a map. Places are in mm or degrees, as (u, v)."""
+"""The pictures that the page asks for. Places are in mm or degrees, as (u, v)."""
 
-import base64
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ecimg.contracts.indication import Indication
+from ecimg.contracts.arrays import Reals
 from ecimg.contracts.surface import Region
-from ecimg.formats.maps.chunks import METADATA
-from ecimg.formats.maps.reader import StoredMap
-from ecimg.inspection import open_map
-from ecimg.report import raster, wording
-from ecimg.report.section import cut, half_length_mm
+from ecimg.findings.acceptance import USUAL, Criteria
+from ecimg.report import fields, geometry, wording
+from ecimg.report.amplitude import amplitude
+from ecimg.report.charts import NEAR_MM, Charts, Track, pose_chart
+from ecimg.report.plan import plan, reaching
+from ecimg.report.section import Line
+from ecimg.report.section import section as cut
+from ecimg.viewer.snapshot import Snapshot, snapshot
 
 Place = Annotated[float, Field(ge=-1e9, le=1e9)]
+Length = Annotated[float, Field(gt=0, le=1e4)]
 Blocks = Annotated[int, Field(ge=1, le=2048)]
-
-# A cell is one byte: its fill share from 0 to 254, or this.
-NOT_INSPECTED = 255
-SHOWN = """kind length_mm width_mm direction_deg from_mm to_mm wall_percent surface outline
-from_interval_mm to_interval_mm"""
-
-
-class StateQuery(BaseModel):
-    """`known` is the version that the page already shows."""
-
-    known: str = ""
+Index = Annotated[int, Field(ge=0)]
+FieldName = Literal[
+    "logit", "void", "wall_loss", "uncertainty", "coverage", "signal_to_noise", "signal"
+]
 
 
-class ScanQuery(BaseModel):
-    """A window of the surface in at most `columns` × `rows` cells. No `layer` means all."""
+class Window(BaseModel):
+    """A rectangle of the surface."""
 
     u0: Place
     u1: Place
     v0: Place
     v1: Place
+
+    def region(self, now: Snapshot) -> Region:
+        """The part of it that lies in the map."""
+        box = (self.u0, self.u1), (self.v0, self.v1)
+        return now.stored.extent & geometry.region_of(box, now.stored.surface)
+
+
+class ScanQuery(Window):
+    """At most `columns` × `rows` cells. No `layer` means all."""
+
     columns: Blocks
     rows: Blocks
-    layer: Annotated[int, Field(ge=0)] | None = None
-    field: Literal["logit", "void"] = "logit"
+    layer: Index | None = None
+    field: FieldName = "logit"
+    frequency: Index = 0
 
 
 class SectionQuery(BaseModel):
@@ -50,100 +56,114 @@ class SectionQuery(BaseModel):
     u: Place
     v: Place
     direction: Place
-    half: Annotated[float, Field(gt=0, le=1e4)]
+    half: Length
     field: Literal["logit", "void"] = "logit"
 
 
-def state(path: Path, query: StateQuery) -> dict[str, Any]:
-    """All but the voxels and the readings, or only the version if the page has it."""
-    if not path.exists():
-        return {"problem": f"Waiting for {path.name} to be made."}
-    # Before the map is read, so that a change in between is fetched next time.
-    written = (path / METADATA).stat().st_mtime_ns
-    stored = StoredMap(path)
-    version = f"{written} {stored.record['run']} {stored.state}"
-    if version == query.known:
-        return {"version": version}
-    inspection = open_map(path)
-    report, surface = inspection.report(), stored.surface
-    extent = report["coverage"]["extent"]
-    return {
-        "version": version,
-        "run": stored.record["run"],
-        "state": stored.state,
-        "name": report["source"].get("name") or path.name,
-        "probe": wording.probe(report),
-        "findings": wording.findings(report),
-        "coverage": report["coverage"]["inspected_percent"],
-        "limits": wording.limits(report),
-        "axes": [
-            {
-                "key": axis.key,
-                "title": raster.axis_title(axis),
-                "mm": raster.pitch_mm(axis) / raster.pitch(axis),
-                "wraps": bool(axis.period),
-            }
-            for axis in surface.axes
-        ],
-        "extent": extent and list(extent.values()),
-        "depths": np.round(surface.depth_edges * 1e3, 6).tolist(),
-        "sized": "void" in stored.voxels,
-        "palette": raster.PALETTE.tolist(),
-        "frequencies": report["profile"]["frequencies_hz"],
-        "sensors": report["profile"]["sensors"],
-        "health": report["signals"].get("sensors", []),
-        "frames": report["frames"],
-        "lost": report["lost_frames"],
-        "live": inspection.notes.get("live"),
-        "indications": [_described(*pair) for pair in enumerate(inspection.indications, 1)],
-    }
+class SignalQuery(BaseModel):
+    """The cursor (u, v), and the strip chart's window along u.
+
+    No `sensor` means the strongest within `reach` mm of the cursor, or else the nearest. `chosen`
+    is the row of the table whose fit is wanted, and `pose` a term to chart in place of the signal.
+    """
+
+    u: Place
+    v: Place
+    u0: Place
+    u1: Place
+    reach: Annotated[float, Field(ge=0, le=1e4)] = 0
+    frequency: Index = 0
+    sensor: Index | None = None
+    chosen: Index | None = None
+    pose: str = ""
+    aspect: Annotated[float, Field(ge=0.01, le=100)] = 2
 
 
-def _described(number: int, found: Indication) -> dict[str, Any]:
-    return {name: getattr(found, name) for name in SHOWN.split()} | {
-        "centre": list(found.place.values()),
-        "label": wording.label(number, found),
-        "trusted": wording.is_trusted(found),
-        "doubt": wording.doubt(found),
-        "interval": wording.wall_interval(found, "–"),
-        "half": half_length_mm(found),
-    }
-
-
-def scan(path: Path, query: ScanQuery) -> dict[str, Any]:
-    """The part of a window that lies in the map, and the `box` that its cells span."""
-    stored = StoredMap(path)
-    du, dv = map(raster.pitch, stored.surface.axes)
-    region = stored.extent & Region(
-        range(math.floor(query.u0 / du), math.ceil(query.u1 / du)),
-        range(math.floor(query.v0 / dv), math.ceil(query.v1 / dv)),
-    )
-    if not region:
+def scan(path: Path, query: ScanQuery, criteria: Criteria = USUAL) -> dict[str, Any]:
+    """The C-scan of the part of a window that lies in the map."""
+    now = snapshot(path)
+    stored, listed, most = now.stored, now.entries, (query.columns, query.rows)
+    if not (region := query.region(now)):
         return {}
-    cells = raster.cells(stored, region, (query.columns, query.rows), _field(stored, query.field))
-    layer = None if query.layer is None else min(query.layer, stored.surface.layers - 1)
-    rows, columns = cells.inspected.shape
-    u0, v0 = region.u.start, region.v.start
-    u1, v1 = u0 + columns * cells.block[0], v0 + rows * cells.block[1]
-    picture = _picture(cells, slice(None) if layer is None else slice(layer, layer + 1))
-    return picture | {"box": [[u0 * du, u1 * du], [v0 * dv, v1 * dv]]}
+    if query.field == "signal":
+        raster = amplitude(now.readings, region, most, _frequency(now, query.frequency))
+    else:
+        layers = fields.EVERY_LAYER
+        if query.layer is not None:
+            layer = min(query.layer, stored.surface.layers - 1)
+            layers = slice(layer, layer + 1)
+            listed = reaching(listed, *stored.surface.depth_edges[layer : layer + 2] * 1e3)
+        name = query.field if query.field in fields.colourings(stored, criteria) else "logit"
+        raster = fields.raster(stored, name, region, most, criteria, layers)
+    return plan(stored, geometry.box_of(region, stored.surface), raster, listed).as_dict()
 
 
-def section(path: Path, query: SectionQuery) -> dict[str, Any]:
+def section(path: Path, query: SectionQuery, criteria: Criteria) -> dict[str, Any]:
     """The wall along a line, near surface on top."""
-    stored = StoredMap(path)
-    name = _field(stored, query.field)
-    cells = cut(stored, (query.u, query.v), query.direction, query.half, name)
-    box = [[-query.half, query.half], [stored.surface.thickness * 1e3, 0]]
-    return _picture(cells, slice(None)) | {"box": box}
+    now = snapshot(path)
+    name = query.field if query.field in fields.colourings(now.stored, criteria) else "logit"
+    line = Line(query.u, query.v, query.direction, query.half)
+    return cut(now.stored, line, name, now.entries, criteria).as_dict()
 
 
-def _field(stored: StoredMap, name: str) -> str:
-    return name if name in stored.voxels else "logit"
+def signal(path: Path, query: SignalQuery, criteria: Criteria) -> dict[str, Any]:
+    """The strip charts, the impedance plane, and the read-out at the cursor."""
+    now, cursor = snapshot(path), np.array([query.u, query.v])
+    readings, frequency = now.readings, _frequency(now, query.frequency)
+    answer: dict[str, Any] = {"readout": _readout(now, cursor, criteria), "strips": []}
+    origin, reach, fitted = cursor, query.reach, None
+    near = query.u - NEAR_MM, query.u + NEAR_MM
+    if query.chosen is not None and query.chosen < len(now.entries):
+        line = Line.through(now.stored, now.entries[query.chosen].found)
+        origin, reach = np.array([line.u, line.v]), line.half + 1
+        near = fitted = line.u - line.half - NEAR_MM, line.u + line.half + NEAR_MM
+    sensor = query.sensor and min(query.sensor, len(readings.offsets) - 1)
+    track = Track.at(readings, origin, frequency, reach, sensor)
+    if not track or query.u0 >= query.u1:
+        return answer
+    charts = Charts(readings, track, frequency, (query.u0, query.u1), fitted)
+    local = Charts(readings, track, frequency, near, fitted)
+    strips = charts.strips()
+    if query.pose in now.stored.pose_terms:
+        strips = [pose_chart(readings, query.pose, (query.u0, query.u1))]
+    trace = local.fit.get("measured", local.measured).within(near)
+    values = trace.values * local.scale
+    answer |= {
+        "strips": [picture.as_dict() for picture in strips],
+        "plane": local.plane(near, query.aspect).as_dict(),
+        "readings": np.stack([trace.u, values.real, values.imag], axis=-1).round(4).tolist(),
+        "sensor": track.sensor,
+        "channel": charts.channel,
+        "fitted": bool(local.fit),
+    }
+    if len(values):
+        value = values[abs(trace.u - query.u).argmin()]
+        answer["readout"] |= {
+            "Amplitude": f"{abs(value):.4g} {local.unit}",
+            "Phase": f"{wording.number(np.angle(value, deg=True), 0)}°",
+        }
+    return answer
 
 
-def _picture(cells: raster.Cells, layers: slice) -> dict[str, Any]:
-    share = cells.shown(layers)[::-1]
-    levels = np.where(np.isnan(share), NOT_INSPECTED, np.round(share * (NOT_INSPECTED - 1)))
-    content = base64.b64encode(levels.astype(np.uint8).tobytes()).decode()
-    return {"rows": share.shape[0], "columns": share.shape[1], "cells": content}
+def _frequency(now: Snapshot, asked: int) -> int:
+    return min(asked, len(now.stored.record["profile"]["frequencies_hz"]) - 1)
+
+
+def _readout(now: Snapshot, cursor: Reals, criteria: Criteria) -> dict[str, str]:
+    stored, surface = now.stored, now.stored.surface
+    u, v = (int(x // geometry.pitch(axis)) for x, axis in zip(cursor, surface.axes, strict=True))
+    voxel, known = Region(range(u, u + 1), range(v, v + 1)), fields.colourings(stored, criteria)
+    place = {axis.key: x for axis, x in zip(surface.axes, cursor.tolist(), strict=True)}
+    readout = {"Place": wording.point(place)}
+    if surface.has_depth:
+        readout["Wall loss"] = "not sized"
+    unsized = (entry.found for entry in now.entries if not wording.is_sized(entry.found))
+    if "wall_loss" in known and not any(geometry.holds(one, cursor, surface) for one in unsized):
+        loss = fields.cells(stored, "wall_loss", voxel, (1, 1), criteria).item()
+        spread = fields.read(stored, "uncertainty", voxel).item() if "uncertainty" in known else 0
+        figures = [wording.figure("wall_percent", x) for x in (loss, spread)[: 1 + (spread >= 0.5)]]
+        readout["Wall loss"] = "not inspected" if np.isnan(loss) else " ± ".join(figures) + "%"
+    if stored.detection:
+        pit = fields.smallest_pit_mm(stored, voxel, (1, 1), criteria).item()
+        readout["Smallest pit"] = wording.diameter(pit) if np.isfinite(pit) else "none"
+    return readout

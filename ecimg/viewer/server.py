@@ -14,6 +14,7 @@ from threading import Thread
 import uvicorn
 
 from ecimg.contracts.errors import InputError
+from ecimg.findings.acceptance import PIT_DIAMETER_MM, REJECT_PERCENT, Criteria
 from ecimg.viewer.routes import application
 
 
@@ -33,9 +34,15 @@ class Viewer:
 
 @contextmanager
 def serving(
-    map_path: str | os.PathLike[str], *, port: int = 0, browser: bool = True
+    map_path: str | os.PathLike[str],
+    *,
+    port: int = 0,
+    browser: bool = True,
+    reject_percent: float = REJECT_PERCENT,
+    pit_diameter_mm: float = PIT_DIAMETER_MM,
 ) -> Iterator[Viewer]:
     """Serve a map, which need not exist yet. Prints the address to standard error."""
+    criteria = Criteria(reject_percent, pit_diameter_mm)
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
@@ -44,7 +51,7 @@ def serving(
     # Headers and body go out separately, and would otherwise wait 40 ms for each other.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(
-        application(Path(map_path)),
+        application(Path(map_path).absolute(), criteria),
         log_config=None,
         access_log=False,
         lifespan="off",

@@ -1,4 +1,4 @@
-"""One channel's readings, for the strip charts and the impedance plane."""
+"""One channel's readings as numbers, for other programs. The page asks for `answers.signal`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,14 +7,12 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
+from ecimg.findings.acceptance import Criteria
 from ecimg.formats.maps.reader import StoredMap
+from ecimg.report.charts import NEAR_MM, extremes
 from ecimg.report.wording import reading_unit
 from ecimg.viewer.answers import Place
-
-# A long trace is cut into this many runs, about one for each two pixels of the chart.
-RUNS = 500
-# The built-in probes see a defect from about this far.
-NEAR_MM = 14.0
+from ecimg.viewer.snapshot import snapshot
 
 
 class TraceQuery(BaseModel):
@@ -32,13 +30,13 @@ class TraceQuery(BaseModel):
     sensor: Annotated[int, Field(ge=0)] | None = None
 
 
-def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
+def trace(path: Path, query: TraceQuery, criteria: Criteria) -> dict[str, Any]:
     """Points in order of time.
 
     They are drawn `along` u where the probe moves only along u, and along the frames where it
     moves in two directions. A single frame is drawn along its sensors.
     """
-    stored = StoredMap(path)
+    stored = snapshot(path).stored
     frames, frequencies, sensors = stored.frame_array("readings").shape
     if not frames:
         return {}
@@ -63,7 +61,7 @@ def trace(path: Path, query: TraceQuery) -> dict[str, Any]:
     else:
         along, x, cursor = "frame", np.arange(frames), int(distance.argmin())
         inside = np.ones(frames, bool)
-    kept = _extremes(readings, np.flatnonzero(inside & np.isfinite(readings)))
+    kept = extremes(readings, np.flatnonzero(inside & np.isfinite(readings)))
     # A line is not drawn over a jump, nor over frames that were lost, left out or out of view.
     jumps = np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=-1) > 2 * NEAR_MM
     missing = (_column(stored, "lost") > 0) | ~inside | np.isnan(readings)
@@ -90,18 +88,6 @@ def _strongest(stored: StoredMap, frequency: int, near: Mask) -> int:
         for chunk in np.unique(chunks)
     ]
     return int(np.max(peaks, axis=0).argmax())
-
-
-def _extremes(readings: Phasors, frames: Indices) -> Indices:
-    """Thin frames, keeping each run's highest and lowest, so that no peak is lost."""
-    if len(frames) <= 4 * RUNS:
-        return frames
-    runs = np.pad(frames, (0, -len(frames) % RUNS), "edge").reshape(RUNS, -1)
-    values = readings[runs]
-    picks = [
-        pick(part, axis=1) for part in (values.real, values.imag) for pick in (np.argmin, np.argmax)
-    ]
-    return np.unique(runs[np.arange(RUNS), picks])
 
 
 def _points(

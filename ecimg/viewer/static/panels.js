@@ -1,37 +1,14 @@
-// The parts of the page that are text. Whatever comes from the map is set as text, never as HTML.
+// The parts of the page that are text.
 
-import { figure } from "./plot.js";
+import { $, element, figure, fill, options, placeText } from "./elements.js";
 
-export const $ = (id) => document.getElementById(id);
 // Past this many sensors, only the faulty ones get a button.
-const MOST_SENSOR_BUTTONS = 16;
-const shown = new Map();
+const MOST_SENSOR_BUTTONS = 12;
+// These columns stand under the table, for the chosen indication alone.
+const DETAILS = ["Depth", "Volume", "From support"];
 
-function element(tag, content, properties = {}) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...[content].flat());
-  return made;
-}
-
-/** Rebuild an element only if its data changed, so that a live page keeps focus and clicks. */
-function fill(id, data, build) {
-  const key = JSON.stringify(data);
-  if (shown.get(id) === key) return;
-  shown.set(id, key);
-  $(id).replaceChildren(...build(data));
-}
-
-function options(id, pairs, value) {
-  fill(id, pairs, () => pairs.map(([key, text]) => element("option", text, { value: key })));
-  $(id).value = value ?? "";
-}
-
-export const hertz = (value) => (value < 1000 ? `${value} Hz` : `${value / 1000} kHz`);
-
-export function placeText(map, place) {
-  const named = place.map((value, k) => [map.axes[k].key.split("_")[0], figure(value), map.axes[k].wraps]);
-  return named.map(([name, value, wraps]) => `${name} ${value}${wraps ? "°" : " mm"}`).join(", ");
-}
+const bold = (text) => element("b", text);
+const badge = (word) => element("span", word, { className: `verdict ${word}` });
 
 export function showProblem(problem) {
   Object.assign($("problem"), { hidden: !problem, textContent: problem ?? "" });
@@ -44,7 +21,7 @@ export function showStatus(map) {
   const silent = running && live?.connected === false;
   document.title = `${map.name} · ecimg`;
   $("name").textContent = map.name;
-  $("probe").textContent = map.probe;
+  $("probe").textContent = $("probe").title = [map.identity, map.probe].filter(Boolean).join(" · ");
   $("findings").textContent = map.findings;
   Object.assign($("state"), {
     textContent: silent ? "No signal" : { running: "Live", ended: "Run ended", stopped: "Run did not end" }[state],
@@ -65,64 +42,120 @@ export function showStatus(map) {
   fill("figures", figures, () =>
     figures.flatMap(([name, value, alarm]) => [element("dt", name), element("dd", value, { className: alarm ? "alarm" : "" })]),
   );
-  // What can hide a defect comes first, since only the first lines are in sight.
-  const { Warnings, "Blind spots": blind, ...rest } = map.limits;
-  const limits = Object.entries({ Warnings, "Blind spots": blind, ...rest }).filter(([, all]) => all.length);
+  const { "Blind spots": _, ...rest } = map.limits;
+  const limits = Object.entries({ Calls: map.calls, ...rest }).filter(([, all]) => all.length);
   fill("limits", limits, () =>
     limits.flatMap(([title, all]) => [element("dt", title), element("dd", all.map((text) => element("p", text)))]),
   );
 }
 
-export function showControls({ map, trace, layer, field, sensor, frequency }, chooseSensor) {
+export function showVerdict({ verdicts, criteria, not_checked, limits: { Warnings } }) {
+  fill("verdicts", [verdicts, Warnings[0]], () =>
+    verdicts.map(({ title, word, reasons }, k) => {
+      const whose = verdicts.length > 1 ? [bold(`${k ? title : "The program"}: `)] : [];
+      const more = element("a", Warnings.length > 1 ? "All warnings" : "More", { href: "#limits" });
+      const warning = !k && Warnings.length ? [" ", element("i", Warnings[0]), " ", more] : [];
+      return element("p", [badge(word), element("span", [...whose, reasons, ...warning])]);
+    }),
+  );
+  fill("unchecked", [criteria, not_checked], () => [`${criteria} `, bold("Not checked: "), not_checked.join(" ")]);
+}
+
+export function showControls({ map, signal, layer, sensor, frequency, pose, solid, following }, field, chooseSensor) {
   const layers = map.depths.slice(1).map((end, k) => [k, `${+map.depths[k].toFixed(3)}–${+end.toFixed(3)} mm`]);
+  const signals = map.frequency_names.map((name, k) => [`signal ${k}`, `signal, ${name}`]);
   options("layer", [["", "all"], ...layers], layer);
-  options("field", [["logit", "image"], ...(map.sized ? [["void", "sized voids"]] : [])], field);
-  options("frequency", map.frequencies.map((value, k) => [k, hertz(value)]), frequency);
-  options("sensor", [["", "strongest"], ...Array.from({ length: map.sensors }, (_, k) => [k, String(k)])], sensor);
-  $("ramp").style.background = `linear-gradient(90deg, ${map.palette.map((colour) => `rgb(${colour})`)})`;
+  options("field", [...Object.entries(map.fields), ...signals], field === "signal" ? `signal ${frequency}` : field);
+  options("frequency", [...map.frequency_names.entries()], frequency);
+  options("sensor", [["", "auto"], ...Array.from({ length: map.sensors }, (_, k) => [k, String(k)])], sensor);
+  options("pose", [["", "signal"], ...Object.entries(map.poses)], pose);
+  $("pose").hidden = $("pose").length < 2;
+  $("field").parentNode.hidden = solid;
+  $("layer-box").hidden = solid || !map.has_depth || !["logit", "void"].includes(field);
+  $("cut").hidden = $("deep").hidden = !map.has_depth;
+  [$("flat").ariaPressed, $("deep").ariaPressed] = [!solid, solid];
+  Object.assign($("follow"), { hidden: map.state !== "running", ariaPressed: following });
 
   const faulty = map.health.filter(({ state }) => state !== "ok");
   const listed = map.sensors <= MOST_SENSOR_BUTTONS ? map.health : faulty.slice(0, MOST_SENSOR_BUTTONS);
   const summary = map.health.length ? `${map.sensors - faulty.length} of ${map.sensors} ok\u00a0` : "";
-  fill("health", [summary, listed.map((one) => [one.sensor, one.state]), trace?.sensor], ([, states]) => [
+  fill("health", [summary, listed.map((one) => [one.sensor, one.state]), signal?.sensor], ([, states]) => [
     summary,
     ...states.map(([k, state]) =>
       element("button", state === "ok" ? String(k) : `${k} ${state}`, {
         className: state === "ok" ? "" : "faulty",
-        ariaPressed: k === trace?.sensor,
+        ariaPressed: k === signal?.sensor,
         onclick: () => chooseSensor(k),
       }),
     ),
   ]);
 }
 
-export function showTable({ map, chosen }, choose) {
-  const heads = [["No."], ...map.axes.map(({ key }) => key.split("_")), ["Kind"], ["Size", "mm"]];
-  heads.push(["Depth", "mm"], ["Wall", "%"], ["Range", "%"], ["Surface"]);
-  fill("heads", heads, () => [element("tr", heads.map(([name, unit]) => element("th", [name, element("small", unit ?? "")])))]);
-  const rows = map.indications.map((found) => [
-    found.label,
-    ...found.centre.map((value) => figure(value)),
-    found.kind,
-    `${figure(found.length_mm)}×${figure(found.width_mm)}`,
-    `${figure(found.from_mm, 2)}–${figure(found.to_mm, 2)}`,
-    figure(found.wall_percent, 0) + (found.trusted ? "" : "?"),
-    found.interval,
-    found.surface,
-  ]);
-  fill("rows", rows, () =>
-    rows.map((cells, k) =>
-      element("tr", cells.map((text) => element("td", text)), {
-        className: map.indications[k].trusted ? "" : "untrusted",
-        tabIndex: 0,
-        onclick: () => choose(k),
-        onkeydown: (event) => event.key === "Enter" && choose(k),
+export function showTable({ columns, indications }, choose) {
+  const kept = [...columns.entries()].filter(([, { title }]) => !DETAILS.includes(title));
+  const aligned = ({ numeric }) => ({ className: numeric ? "" : "text" });
+  fill("heads", kept, () => [element("tr", kept.map(([, one]) => element("th", [one.title, element("small", one.unit)], aligned(one))))]);
+  fill("rows", indications.map(({ cells }) => cells), () =>
+    indications.map(({ cells, called }, row) =>
+      element("tr", kept.map(([k, one]) => element("td", one.title === "Verdict" ? badge(cells[k]) : cells[k], aligned(one))), {
+        className: called,
+        onclick: () => choose(row),
       }),
     ),
   );
-  [...$("rows").children].forEach((row, k) => (row.ariaSelected = map.indications[k] === chosen));
-  Object.assign($("doubt"), { hidden: !chosen?.doubt, textContent: chosen?.doubt ?? "" });
-  if (shown.get("chosen") === chosen?.label) return;
-  shown.set("chosen", chosen?.label);
-  $("rows").querySelector('[aria-selected="true"]')?.scrollIntoView({ block: "nearest" });
+}
+
+export function showChoice({ map, chosen }) {
+  const row = $("rows").children[map.indications.indexOf(chosen)];
+  const before = $("rows").querySelector('[aria-selected="true"]');
+  const figures = [...map.columns.entries()].filter(([k, { title }]) => DETAILS.includes(title) && chosen?.cells[k]);
+  const facts = figures.map(([k, { title, unit }]) => `${title} ${chosen.cells[k]} ${unit}.`);
+  const parts = chosen ? [[...facts, chosen.reason].join(" "), chosen.doubt, chosen.call?.text] : [];
+  $("detail").hidden = !chosen;
+  fill("detail", parts, ([plain, ...loud]) => [plain ?? "", ...loud.filter(Boolean).flatMap((text) => [" ", bold(text)])]);
+  $("confirm").disabled = $("dismiss").disabled = !chosen?.number;
+  $("add").disabled = !map.extent;
+  $("withdraw").hidden = !chosen?.call;
+  if (row === (before ?? undefined)) return;
+  if (before) before.ariaSelected = false;
+  if (!row) return;
+  row.ariaSelected = true;
+  // Not scrollIntoView, which would also move the page.
+  const list = $("rows").closest(".scroll");
+  const bottom = row.offsetTop + row.offsetHeight - list.clientHeight;
+  list.scrollTop = Math.min(Math.max(list.scrollTop, bottom), row.offsetTop - $("heads").offsetHeight);
+}
+
+export function showSignal({ map, chosen, signal }) {
+  const readout = Object.entries(signal?.readout ?? {});
+  fill("readout", readout, () => readout.map(([name, value]) => element("div", [element("dt", name), element("dd", value)])));
+  $("channel").textContent = signal?.channel ?? "";
+  const note = !chosen ? "Choose an indication to see its fit." : signal?.fitted ? "" : "The map holds no fit of it.";
+  const names = strokes(map, signal?.plane);
+  fill("fit", [names, note, chosen?.evidence], () => [...names.map(stroke), element("span", [chosen?.evidence, note].join(" "))]);
+}
+
+/** The named styles that a picture uses. */
+const strokes = (map, picture) => [...new Set(picture?.marks.map(({ style }) => map.styles[style]))].filter(({ name }) => name);
+
+function stroke({ name, colour, dashes, fill }) {
+  const line = element("u");
+  line.style.borderTop = `2px ${!dashes.length ? "solid" : dashes[0] < 2 ? "dotted" : "dashed"} ${colour}`;
+  line.style.background = fill;
+  return element("span", [element("i", line), name]);
+}
+
+export function showLegend(map, picture, hatched = "hatched") {
+  const [colouring, names] = [picture?.colouring, strokes(map, picture)];
+  fill("legend", [colouring, names, hatched], () => {
+    if (!colouring) return [];
+    const ramp = element("i", [], { id: "ramp" });
+    ramp.style.background = `linear-gradient(90deg, ${map.palettes[colouring.palette].map((rgb) => `rgb(${rgb})`)})`;
+    const title = colouring.unit ? `${colouring.title} (${colouring.unit})` : colouring.title;
+    return [
+      element("span", [`${title} 0`, ramp, String(colouring.high)]),
+      element("span", [element("i", [], { className: hatched }), "not inspected"]),
+      ...names.map(stroke),
+    ];
+  });
 }

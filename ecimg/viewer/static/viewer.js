@@ -1,266 +1,151 @@
-// Holds what is chosen, fetches what that needs, and redraws every panel from it.
+// The page's mouse and keys, and the loop that follows the map.
 
-import { $, hertz, placeText, showControls, showProblem, showStatus, showTable } from "./panels.js";
-import { bitmap, inner } from "./plot.js";
-import { alongCut, cutOf, drawOverview, drawScan, drawSection, fits, middle, turns, windowOf } from "./scans.js";
-import { drawPlane, drawStrips, phasors } from "./signals.js";
+import { ask } from "./api.js";
+import { openCall } from "./calls.js";
+import { $, figure, placeText } from "./elements.js";
+import { showProblem } from "./panels.js";
+import { alongLine, clamp, linesOf, middle, offsetMm, wrapped } from "./places.js";
+import { valueAt } from "./plot.js";
+import { allowed, change, chooseRow, currentWindow, look, plots, point, receive, scene, showSolid } from "./scene.js";
 
-const POLL_MS = 300;
-// Zoomed out, the smallest defect is still a cell of this many pixels a side.
-const CELL_PX = 2;
-const CLICK_PX = 14;
-const DRAG_PX = 4;
-const CLOSEST_PX_PER_MM = 120;
+const POLL_MS = 250;
+// A click this near an indication chooses it. A press that moves less than DRAG_PX is a click.
+const [CLICK_PX, DRAG_PX] = [10, 4];
+// The chosen indication stays chosen while the cursor is within its section and this much more.
+const NEAR_MM = 14;
 
-const scene = {
-  map: null,
-  /** The C-scan's centre and zoom. Until the user moves it, it keeps up with the map. */
-  view: null,
-  following: true,
-  /** Whether the user has put the cursor anywhere. */
-  placed: false,
-  chosen: null,
-  cursor: null,
-  layer: null,
-  field: "logit",
-  sensor: null,
-  frequency: 0,
-  pictures: {},
-  trace: null,
-};
-const plots = {};
-const currentWindow = () => windowOf(scene.map, scene.view, $("cscan"));
-const clamp = (value, [low, high]) => Math.min(Math.max(value, low), high);
-
-async function ask(route, query) {
-  const given = Object.entries(query).filter(([, value]) => value !== null);
-  try {
-    return await (await fetch(`api/${route}?${new URLSearchParams(given)}`)).json();
-  } catch {
-    return { problem: "The viewer has stopped. Run `ecimg view` on this map to see it again." };
-  }
+function moveCursor(place) {
+  const { map, chosen } = scene;
+  const near = chosen && Math.hypot(...offsetMm(map, [chosen.line.u, chosen.line.v], place)) <= chosen.half + NEAR_MM;
+  point(place, near ? chosen : null);
 }
-
-/** A way to ask that has one request out at a time, and skips to the latest wish. */
-function feed(route, use) {
-  let wish, sent, busy;
-  return async (query) => {
-    wish = JSON.stringify([query, scene.map.version]);
-    if (busy) return;
-    busy = true;
-    while (sent !== wish) {
-      sent = wish;
-      const [asked] = JSON.parse(sent);
-      const answer = await ask(route, asked);
-      if (answer.problem) showProblem(answer.problem);
-      use(answer, asked);
-      draw();
-    }
-    busy = false;
-  };
-}
-
-const picture = (name, route) =>
-  feed(route, (answer, asked) => {
-    scene.pictures[name] = answer.cells ? { ...bitmap(answer, scene.map.palette), asked } : null;
-  });
-const feeds = {
-  scan: picture("scan", "scan"),
-  overview: picture("overview", "scan"),
-  section: picture("section", "section"),
-  trace: feed("trace", (answer) => (scene.trace = answer)),
-};
-
-function update() {
-  const { map, layer, field, sensor, frequency } = scene;
-  if (!map) return;
-  if (map.extent) {
-    keepUp();
-    const cells = ([[u0, u1], [v0, v1]], canvas) => {
-      const { width, height } = inner(canvas);
-      const [columns, rows] = [width, height].map((size) => clamp(Math.floor(size / CELL_PX), [12, 2048]));
-      return { u0, u1, v0, v1, columns, rows, layer, field };
-    };
-    const [along, across] = currentWindow().box;
-    const [u, v] = scene.cursor;
-    feeds.scan(cells([along, map.axes[1].wraps ? map.extent[1] : across], $("cscan")));
-    if (!$("overview-box").hidden) feeds.overview({ ...cells(map.extent, $("overview")), rows: 12 });
-    feeds.section({ ...cutOf(scene), field });
-    // At the probe there is mostly noise, whose strongest sensor changes all the time.
-    const reach = scene.placed || scene.chosen ? null : along[1] - along[0];
-    feeds.trace({ u, v, u0: along[0], u1: along[1], reach, sensor, frequency });
-  }
-  draw();
-}
-
-/** Choose what the user has not: the probe's place while it runs, and else the worst finding. */
-function keepUp() {
-  const { map } = scene;
-  const running = map.state === "running";
-  const probe = map.extent.map((span, k) => clamp(map.live?.position?.[map.axes[k].key] ?? middle(span), span));
-  if (!scene.placed) {
-    const worst = map.indications.reduce((a, b) => (b.wall_percent > a.wall_percent ? b : a), map.indications[0]);
-    scene.chosen = running ? null : (worst ?? null);
-    scene.cursor = scene.chosen?.centre ?? probe;
-  }
-  // Decided by the box round both, which does not change with the answer.
-  const { clientWidth, clientHeight } = $("plan");
-  const [length, breadth] = map.extent.map(([a, b], k) => (b - a) * map.axes[k].mm);
-  const long = length / breadth > (1.5 * clientWidth) / clientHeight;
-  $("overview-box").hidden = !long;
-  if (!scene.following) return;
-  const [along, across] = fits(map, $("cscan"));
-  const zoom = long || map.axes[1].wraps ? across : Math.min(along, across);
-  const half = ((length / 2) * along) / zoom;
-  const [start, stop] = map.extent[0];
-  const u = zoom <= along ? middle(map.extent[0]) : clamp((running ? probe : scene.cursor)[0], [start + half, stop - half]);
-  scene.view = { centre: [u, middle(map.extent[1])], zoom };
-}
-
-function draw() {
-  const { map, chosen, trace } = scene;
-  showControls(scene, (sensor) => change({ sensor }));
-  showTable(scene, (k) => choose(scene.map.indications[k]));
-  Object.assign($("follow"), { hidden: map.state !== "running", ariaPressed: scene.following });
-  if (!map.extent) {
-    for (const id in plots) plots[id] = null;
-    for (const canvas of document.querySelectorAll("canvas")) canvas.width = 0;
-    return;
-  }
-  const { box, squeeze } = currentWindow();
-  // A fast probe outruns the picture. Move on when the next one is here, so that nothing flashes.
-  const asked = scene.pictures.scan?.asked;
-  if (scene.following && asked && map.state === "running") box[0] = [asked.u0, asked.u1];
-  const section = drawSection($("section"), scene);
-  plots.cscan = drawScan($("cscan"), scene, box);
-  plots.overview = $("overview-box").hidden ? null : drawOverview($("overview"), scene, box);
-  plots.section = section.plot;
-  plots.strips = drawStrips($("strips"), scene, box);
-  plots.plane = drawPlane($("plane"), scene);
-
-  const stretched = squeeze > 1.01;
-  Object.assign($("scale"), { textContent: stretched ? "not to scale" : "to scale", className: stretched ? "end stretched" : "end" });
-  $("cursor").textContent = placeText(map, scene.cursor);
-  const through = chosen ? `indication ${chosen.label}` : "at the cursor";
-  $("cut-about").textContent = `${through}, probe side up${section.toScale ? "" : ", not to scale"}`;
-  $("channel").textContent = trace?.x ? `sensor ${trace.sensor}, ${hertz(map.frequencies[scene.frequency])}` : "";
-}
-
-function change(choices) {
-  Object.assign(scene, choices);
-  update();
-}
-
-/** Move the C-scan, keeping the map in sight. */
-function look(centre, zoom = scene.view.zoom) {
-  const { map } = scene;
-  const kept = centre.map((value, k) => (map.axes[k].wraps ? (value + 720) % 360 : clamp(value, map.extent[k])));
-  const farthest = Math.min(...fits(map, $("cscan")));
-  change({ following: false, view: { centre: kept, zoom: clamp(zoom, [farthest, CLOSEST_PX_PER_MM]) } });
-}
-
-/** Put the cursor somewhere, and bring it into the C-scan. */
-function point(cursor, chosen = null) {
-  const { map, view } = scene;
-  const { box, squeeze } = currentWindow();
-  Object.assign(scene, { cursor, chosen, placed: true });
-  const seen = cursor.every((value, k) => value >= box[k][0] && value <= box[k][1]);
-  if (chosen && squeeze > 2) look(cursor, fits(map, $("cscan"))[1]);
-  else look(seen ? view.centre : cursor);
-}
-
-const choose = (found) => point(found.centre, found);
 
 /** A click on a picture of the surface takes the indication under it, or else the place. */
 function clickSurface(plot, event) {
-  const { map } = scene;
-  const all = turns(map).flatMap((turn) => map.indications.map(({ centre: [u, v] }) => [u, v + turn]));
+  const { map, chosen } = scene;
+  const turns = map.axes[1].wraps ? [0, -360, 360] : [0];
+  const all = turns.flatMap((turn) => map.indications.map(({ centre: [u, v] }) => [u, v + turn]));
   const { index, distance } = plot.nearest(all, event);
-  const found = map.indications[index % map.indications.length];
-  const radius = ((found?.length_mm ?? 0) / 2) * (plot.width / (plot.xs[1] - plot.xs[0]));
-  if (distance <= Math.max(CLICK_PX, radius)) return choose(found);
-  const [u, v] = plot.value(event);
-  point([u, map.axes[1].wraps ? (v + 720) % 360 : v]);
+  const row = index % map.indications.length;
+  const found = map.indications[row];
+  const radius = ((found?.length_mm ?? 0) / 2) * (plot.width / (plot.x.span[1] - plot.x.span[0]));
+  if (distance > Math.max(CLICK_PX, radius)) point(plot.value(event));
+  else if (found === chosen && radius > CLICK_PX) point(plot.value(event), chosen);
+  else chooseRow(row);
 }
 
-/** A click on a reading goes to where it was taken, or to its sensor if there is one frame. */
-function clickReading(plot, points, event) {
-  const { trace, cursor } = scene;
-  const { index } = plot.nearest(points, event);
-  if (index < 0) return;
-  if (trace.along === "sensor") change({ sensor: trace.x[index] });
-  else point([trace.places[index][0], trace.places[index][1] ?? cursor[1]]);
-}
+const clickSection = (k) => (plot, event) => {
+  const [mm, depth] = plot.value(event);
+  const { map } = scene;
+  if (scene.layer !== null) scene.layer = clamp(map.depths.findLastIndex((edge) => edge <= depth), [0, map.depths.length - 2]);
+  moveCursor(alongLine(map, linesOf(scene)[k], mm));
+};
 
 const clicks = {
   overview: clickSurface,
-  strips: (plot, event) => clickReading(plot, scene.trace.x.map((x) => [x, 0]), event),
-  plane: (plot, event) => clickReading(plot, phasors(scene.trace), event),
-  section(plot, event) {
-    const { map, chosen } = scene;
-    const [mm, depth] = plot.value(event);
-    scene.layer = clamp(map.depths.findLastIndex((edge) => edge <= depth), [0, map.depths.length - 2]);
-    point(alongCut(map, cutOf(scene), mm), chosen);
+  section: clickSection(0),
+  across: clickSection(1),
+  strips: (plot, event) => moveCursor([plot.value(event)[0], scene.cursor[1]]),
+  plane(plot, event) {
+    const { readings } = scene.signal;
+    const { index } = plot.nearest(readings.map(([, ...value]) => value), event);
+    if (index >= 0) moveCursor([readings[index][0], scene.cursor[1]]);
   },
 };
 for (const [id, click] of Object.entries(clicks)) $(id).onclick = (event) => plots[id] && click(plots[id], event);
 
-let press = null;
-$("cscan").onpointerdown = (event) => {
-  if (!plots.cscan) return;
-  press = { event, plot: plots.cscan, from: plots.cscan.value(event), centre: currentWindow().box.map(middle) };
-  $("cscan").setPointerCapture(event.pointerId);
-};
-$("cscan").onpointermove = (event) => {
-  if (!press) return;
-  press.dragged ||= Math.hypot(event.clientX - press.event.clientX, event.clientY - press.event.clientY) > DRAG_PX;
-  if (press.dragged) look(press.plot.value(event).map((value, k) => press.centre[k] + press.from[k] - value));
-};
-$("cscan").onpointerup = (event) => {
-  if (press && !press.dragged) clickSurface(plots.cscan, event);
-  press = null;
-};
-$("cscan").onpointercancel = () => (press = null);
-$("cscan").onwheel = (event) => {
-  if (!plots.cscan) return;
-  event.preventDefault();
-  zoomBy(Math.exp(-clamp(event.deltaY, [-200, 200]) / 400), plots.cscan.value(event));
-};
-
-/** Zoom so that the place `about` stays where it is on the screen. */
-function zoomBy(factor, about) {
-  const { zoom } = scene.view;
-  const next = clamp(zoom * factor, [Math.min(...fits(scene.map, $("cscan"))), CLOSEST_PX_PER_MM]);
-  look(currentWindow().box.map((span, k) => about[k] + ((middle(span) - about[k]) * zoom) / next), next);
+function showPointer(event) {
+  const { map, pictures: { scan } } = scene;
+  $("pointer").hidden = !(event && plots.cscan && scan);
+  if ($("pointer").hidden) return;
+  const place = wrapped(map, plots.cscan.value(event));
+  const [value, { title, unit, high }] = [valueAt(scan, place), scan.colouring];
+  const shown = value === null ? "not inspected" : `${title} ${figure(value, high >= 20 ? 0 : high > 1 ? 1 : 2)}${unit === "%" ? "" : " "}${unit}`;
+  $("pointer").textContent = `${placeText(map, place)}: ${shown}`;
 }
 
-$("zoom-in").onclick = () => scene.view && look(scene.cursor, scene.view.zoom * 2);
-$("zoom-out").onclick = () => scene.view && look(scene.cursor, scene.view.zoom / 2);
-$("whole").onclick = () => scene.map?.extent && look(scene.map.extent.map(middle), 0);
-$("follow").onclick = () => change({ following: !scene.following, placed: scene.following });
-$("field").onchange = ({ target }) => change({ field: target.value });
+let press = null;
+Object.assign($("cscan"), {
+  onpointerdown(event) {
+    if (!plots.cscan) return;
+    press = { event, plot: plots.cscan, from: plots.cscan.value(event), centre: currentWindow().box.map(middle) };
+    $("cscan").setPointerCapture(event.pointerId);
+  },
+  onpointermove(event) {
+    showPointer(press ? null : event);
+    if (!press) return;
+    press.dragged ||= Math.hypot(event.clientX - press.event.clientX, event.clientY - press.event.clientY) > DRAG_PX;
+    if (press.dragged) look(press.plot.value(event).map((value, k) => press.centre[k] + press.from[k] - value));
+  },
+  onpointerup(event) {
+    if (press && !press.dragged) clickSurface(plots.cscan, event);
+    press = null;
+  },
+  onpointercancel: () => (press = null),
+  onpointerleave: () => showPointer(null),
+  /** The place under the pointer stays where it is on the screen. */
+  onwheel(event) {
+    if (!plots.cscan) return;
+    event.preventDefault();
+    const [{ zoom }, about] = [scene.view, plots.cscan.value(event)];
+    const next = allowed(zoom * Math.exp(-clamp(event.deltaY, [-200, 200]) / 400));
+    look(currentWindow().box.map((span, k) => about[k] + ((middle(span) - about[k]) * zoom) / next), next);
+  },
+});
+
+function step(by) {
+  const { map: { indications }, chosen, cursor } = scene;
+  const ahead = indications.findIndex(({ centre }) => centre[0] > cursor[0]);
+  const from = chosen ? indications.indexOf(chosen) : (ahead < 0 ? indications.length : ahead) - (by > 0 ? 1 : 0);
+  chooseRow((from + by + indications.length) % indications.length);
+}
+
+function chooseField(value) {
+  const [field, frequency] = value.split(" ");
+  change({ field, frequency: frequency ? Number(frequency) : scene.frequency });
+}
+
+const nudge = (by) => moveCursor([scene.cursor[0] + by * scene.map.axes[0].pitch, scene.cursor[1]]);
+const buttons = {
+  "zoom-in": () => look(scene.cursor, scene.view.zoom * 2),
+  "zoom-out": () => look(scene.cursor, scene.view.zoom / 2),
+  whole: () => look(scene.map.extent.map(middle), 0),
+  follow: () => change({ following: !scene.following, placed: scene.following }),
+  flat: () => showSolid(false),
+  deep: () => showSolid(true),
+  ...Object.fromEntries(["confirm", "dismiss", "add", "withdraw"].map((action) => [action, () => openCall(action, scene)])),
+};
+const keys = {
+  n: () => step(1),
+  p: () => step(-1),
+  ArrowDown: () => step(1),
+  ArrowUp: () => step(-1),
+  ArrowRight: () => nudge(1),
+  ArrowLeft: () => nudge(-1),
+  f: () => chooseField($("field").options[($("field").selectedIndex + 1) % $("field").length].value),
+  v: () => showSolid(!scene.solid),
+  "+": buttons["zoom-in"],
+  "=": buttons["zoom-in"],
+  "-": buttons["zoom-out"],
+  w: buttons.whole,
+  c: buttons.confirm,
+  d: buttons.dismiss,
+  a: buttons.add,
+};
+for (const [id, act] of Object.entries(buttons)) $(id).onclick = () => scene.view && act();
+document.onkeydown = (event) => {
+  const taken = $("call").open || (event.target.matches("select") && event.key.startsWith("Arrow"));
+  if (taken || event.ctrlKey || event.metaKey || event.altKey || !scene.view || !Object.hasOwn(keys, event.key)) return;
+  event.preventDefault();
+  keys[event.key]();
+};
+$("field").onchange = ({ target }) => chooseField(target.value);
+$("pose").onchange = ({ target }) => change({ pose: target.value });
 for (const id of ["layer", "sensor", "frequency"]) {
   $(id).onchange = ({ target }) => change({ [id]: target.value === "" ? null : Number(target.value) });
 }
-new ResizeObserver(() => requestAnimationFrame(update)).observe(document.querySelector("main"));
-
-function receive(map) {
-  if (map.run !== scene.map?.run) {
-    Object.assign(scene, { following: true, placed: false, chosen: null, layer: null, field: "logit" });
-    Object.assign(scene, { view: null, sensor: null, frequency: 0, pictures: {}, trace: null });
-  }
-  if (scene.chosen) {
-    // Numbers shift as indications come, and a refit moves one a little: go by place.
-    const { centre, half } = scene.chosen;
-    const offsets = map.indications.map((found) => Math.hypot(...found.centre.map((x, k) => (x - centre[k]) * map.axes[k].mm)));
-    const least = Math.min(...offsets);
-    scene.chosen = least < half ? map.indications[offsets.indexOf(least)] : null;
-    if (scene.chosen && scene.cursor === centre) scene.cursor = scene.chosen.centre;
-  }
-  showProblem(null);
-  showStatus(map);
-  change({ map });
-}
+const resized = new ResizeObserver(() => requestAnimationFrame(() => change()));
+for (const id of ["cscan", "plane"]) resized.observe($(id));
 
 for (let known = ""; ; ) {
   const start = performance.now();
