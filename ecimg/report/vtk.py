@@ -65,7 +65,7 @@ def write_vtk(stored: StoredMap, path: Path) -> int:
                 file.write(f"{field}\n{name} 1 {cells} {kind}\n".encode())
             for region, kept in blocks:
                 if kept.size:
-                    values = voxels.view(region)[..., kept]
+                    values = voxels.view(region)[_outwards(stored), :, kept]
                     layers = np.broadcast_to(values, (surface.layers, *values.shape[1:]))
                     file.write(_big_endian(layers.T))
         file.write(b"\n")
@@ -101,11 +101,16 @@ def _cross_section(stored: StoredMap) -> tuple[Reals, int]:
     axis, span = stored.surface.v, stored.extent.v
     edges = np.arange(span.start, span.stop + 1) * axis.step
     depths = stored.surface.depth_edges if stored.surface.has_depth else np.zeros(1)
-    v, depth = np.meshgrid(edges, depths, indexing="ij")
+    v, depth = np.meshgrid(edges, depths[_outwards(stored)], indexing="ij")
     if axis.radius is None:
         return np.stack([0 * v, v, -depth], axis=-1) * 1e3, 0
-    radius = axis.radius + depth
+    radius = axis.radius - depth if axis.inward else axis.radius + depth
     return np.stack([radius * np.cos(v), radius * np.sin(v), 0 * v], axis=-1) * 1e3, 2
+
+
+def _outwards(stored: StoredMap) -> slice:
+    """The order of the layers in which cells have a positive volume."""
+    return slice(None, None, -1 if stored.surface.v.inward else 1)
 
 
 def _big_endian(values: NDArray[Any]) -> bytes:

@@ -1,6 +1,7 @@
 """`ecimg export`. meshio is the independent reader of VTK."""
 
 import json
+from dataclasses import replace
 
 import meshio
 import numpy as np
@@ -59,6 +60,15 @@ def test_vtk_carries_the_doubts_and_has_one_scalars_since_its_plain_reader_takes
     lines = content.split(b"\n")
     assert b"Warnings: 1." in lines[1]
     assert json.loads(lines[6])["doubts"] == [doubt]
+
+
+def test_depth_runs_inwards_under_a_probe_outside_the_pipe(tmp_path):
+    stored = StoredMap(drawn_pipe(tmp_path / "map", 4, [hole(2.25, 1.5, 0.5)]))
+    stored.surface = replace(stored.surface, v=replace(stored.surface.v, inward=True))
+    write_vtk(stored, tmp_path / "pipe.vtk")
+    corners, volumes, values = read(tmp_path / "pipe.vtk")
+    assert volumes.min() > 0
+    assert corners[values["void"] == 1][..., 0].mean() == pytest.approx(10.25, abs=0.02)
 
 
 def test_plate_lies_below_z_0(tmp_path):

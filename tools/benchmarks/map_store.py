@@ -6,8 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from ecimg import open_map
-from ecimg.report.picture import save_layers
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.report.sheet import save_layers
 from ecimg.viewer.answers import ScanQuery, scan
 from tools.map_rig import drawn_pipe, hole, peak_megabytes
 
@@ -28,7 +28,7 @@ def _costs(metres: int) -> dict[str, str]:
         path = Path(folder, "pipe.zarr")
         steps = {
             "write the map": lambda: drawn_pipe(path, 1000 * metres, holes),
-            "report and picture": lambda: save_layers(open_map(path), Path(folder, "pipe.png")),
+            "report and picture": lambda: save_layers(StoredMap(path), Path(folder, "pipe.png")),
             "viewer's C-scan of it all": lambda: scan(path, whole),
         }
         figures = {}

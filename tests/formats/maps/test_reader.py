@@ -131,9 +131,9 @@ def test_pooling_by_chunks_equals_pooling_the_whole(tmp_path, block, keep):
 def test_writing_and_reporting_import_no_slow_library(golden):
     script = (
         "import sys, ecimg, ecimg.formats.maps.writer\n"
-        "from ecimg.report import picture, table\n"
-        "inspection = ecimg.open_map(sys.argv[1])\n"
-        "table.print_report(inspection); picture.save_layers(inspection, sys.argv[1] + '.png')\n"
+        "from ecimg.report import sheet, table\n"
+        "stored = ecimg.open_map(sys.argv[1])._stored\n"
+        "table.print_report(stored); sheet.save_layers(stored, sys.argv[1] + '.png')\n"
         "slow = {'xarray', 'pandas', 'scipy', 'dask', 'zarr', 'matplotlib'} & set(sys.modules)\n"
         "assert not slow, slow"
     )
