@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from ecimg.contracts.arrays import Phasors, Reals
-from ecimg.contracts.forward import Fidelity, Void
+from ecimg.contracts.forward import Fidelity, ForwardModel, Void
 
 
 @dataclass(frozen=True)
@@ -42,3 +42,14 @@ class PosedModel(Protocol):
         self, void: Void, positions: Reals, poses: Reals, fidelity: Fidelity = "standard"
     ) -> Phasors:
         """As `response`, with the probe at `poses[position, term]`."""
+
+
+@runtime_checkable
+class SoundPartModel(PosedModel, Protocol):
+    """What a posed model may add, so that it can be calibrated on sound metal."""
+
+    def sound_less_air(self) -> Phasors:
+        """[frequency, sensor]: the reading over sound metal at the zero pose, less that in air."""
+
+    def adjusted(self, lift_off: float, conductivity: float) -> ForwardModel:
+        """The model of a profile with that much more lift-off, and that share more conductivity."""

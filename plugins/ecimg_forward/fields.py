@@ -93,6 +93,8 @@ class Placed:
     tables: Array | None = None
     shares: Array | None = None
     pointlike: bool = False
+    change: "Placed | None" = None
+    """What a structure adds to the field, with one source for each position."""
 
     def times(self, factor: float) -> "Placed":
         """The same posed sources, with their strength multiplied."""
@@ -104,13 +106,20 @@ class Placed:
 
         With an index `chosen`, the first two axes are those that it picks.
         """
-        offsets = points - self.origins[chosen][..., None, :]
+        field = self._own(points, around, chosen, self.origins.shape[:2])
+        if self.change:
+            field += self.change._own(points, around, chosen, self.origins.shape[:2])
+        return field
+
+    def _own(self, points: Array, around: ecimg.Axis, chosen: Any, shape: tuple[int, ...]) -> Array:
+        def picked(values: Array) -> Array:
+            return np.broadcast_to(values, (*shape, values.shape[-1]))[chosen][..., None, :]
+
+        offsets = points - picked(self.origins)
         u, v = offsets[..., 0], around.shortest(offsets[..., 1])
         if self.tables is None or self.shares is None:
             return self.field.at(u, v)
-        return self.field.at(
-            u, v, self.tables[chosen][..., None, :], self.shares[chosen][..., None, :]
-        )
+        return self.field.at(u, v, picked(self.tables), picked(self.shares))
 
 
 def prefiltered(values: Array) -> Array:

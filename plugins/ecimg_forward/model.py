@@ -1,16 +1,18 @@
 """What the plate and the pipe have in common: everything that follows from their field tables."""
 
+import copy
 import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 import ecimg
 from ecimg_forward.cache import cached, progress
+from ecimg_forward.conductivity import ConductivityMap
 from ecimg_forward.numerics import Array, gauss
 from ecimg_forward.polynomial import Monomials
 from ecimg_forward.poses import checked_poses
@@ -45,7 +47,7 @@ class TabulatedModel(ABC):
         """`lift_offs` are the least distances from the metal of the drive and of the sensors."""
         self._identity = f"{section!r} {tuple(frequencies_hz)}"
         self._omegas = math.tau * np.array(frequencies_hz, dtype=float)
-        self._lift_offs = lift_offs
+        self._frequencies_hz, self._lift_offs = frequencies_hz, lift_offs
         self._wall = Wall.of(layers, self._omegas, min(lift_offs))
         self.unit: Literal["t", "ohm"] = "ohm" if any(coil.senses for coil in coils) else "t"
         current = max(abs(coil.current_a) for coil in coils)
@@ -67,7 +69,19 @@ class TabulatedModel(ABC):
     def _probe(self) -> Probe:
         tables = self._sources
         drive, sensors = tables.drive(), tuple(tables.sensors())
-        return Probe(self.surface, self._wall, self._omegas, drive, sensors, self._gain, tables)
+        part = self._wall, self._omegas
+        conductivity = ConductivityMap(tables.waves, *part, self.pose_terms[-1].limits)
+        return Probe(self.surface, *part, drive, sensors, self._gain, tables, conductivity)
+
+    def _with_probe(self, probe: Probe) -> Self:
+        """A copy that takes its fields from another probe, and keeps nothing that rests on them."""
+        other = copy.copy(self)
+        for name, member in vars(TabulatedModel).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        # The image takes no account of structures.
+        vars(other).update(_probe=probe, _sensitivity=self._sensitivity)
+        return other
 
     @cached_property
     def _scatterer(self) -> Scatterer:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,11 +14,12 @@ from ecimg_forward.numerics import MM, Array
 from ecimg_forward.pipe_section import PipeSection
 from ecimg_forward.pipe_sound import DEGREES, SoundPipe
 from ecimg_forward.pipe_sources import PipeSources
-from ecimg_forward.sections import check_probe, voxels_between, whole_voxels
+from ecimg_forward.pipe_structures import PipeStructure
+from ecimg_forward.sections import check_probe, conducting, voxels_between, whole_voxels
 
 
 class Pipe(TabulatedModel):
-    """The forward model `pipe`."""
+    """The forward model `pipe`. It is an `ecimg.StructureModel` too."""
 
     def __init__(self, section: Mapping[str, Any], frequencies_hz: Sequence[float]) -> None:
         self._section = pipe = PipeSection.model_validate(section)
@@ -38,6 +41,37 @@ class Pipe(TabulatedModel):
         self.sensors = sum(len(ring.angles_deg) for ring in pipe.sensors) or len(pipe.sensing)
         self.pose_terms, self._degrees = pipe.pose.terms(min(lift_offs)), DEGREES
         self._sources = PipeSources(pipe, self._wall, self._omegas, self.pose_terms)
+        structure = partial(PipeStructure, pipe, self._wall, self._omegas)
+        self._structures = [*map(structure, pipe.supports), structure(None, -1), structure(None, 1)]
+        self.structure_templates = [each.template for each in self._structures]
+
+    def adjusted(self, lift_off: float, conductivity: float) -> "Pipe":
+        """The model of a profile with that much more lift-off, and that share more conductivity."""
+        pipe = self._section
+        changes = {
+            "inner_radius_mm": pipe.inner_radius_mm + pipe.face.sign * lift_off / MM,
+            "layers": conducting(pipe.layers, 1 + conductivity),
+            "pose": pipe.pose.adjusted(lift_off),
+        }
+        return Pipe(dict(pipe) | changes, self._frequencies_hz)
+
+    def structure_signal(self, template: ecimg.StructureTemplate, offsets: Array) -> Array:
+        """[offset, frequency, sensor]: its signal, with the probe `offsets` along z past it."""
+        by_design = self._structure(template).signal(np.asarray(offsets, dtype=float))
+        counts = [len(ring.angles_deg) for ring in self._section.sensors] or 1
+        return np.repeat(by_design * self._gain[:, None], counts, axis=2)
+
+    def beside(self, template: ecimg.StructureTemplate, place: float) -> Self:
+        """This model, with defects' signals as they are when the structure stands at z = `place`.
+
+        The structure changes the drive's field, and the part of a sensor's that is the same all
+        round. It does not change how the current flows round a defect.
+        """
+        changes = partial(self._structure(template).changes, place)
+        return self._with_probe(replace(self._probe, structure=changes))
+
+    def _structure(self, template: ecimg.StructureTemplate) -> PipeStructure:
+        return self._structures[self.structure_templates.index(template)]
 
     def _imaged(self) -> Array:
         return np.abs(np.array(self.window.u) + 0.5) > self._band.start

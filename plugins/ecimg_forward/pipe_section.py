@@ -7,7 +7,16 @@ from pydantic import Field, model_validator
 from ecimg_forward.numerics import MM
 from ecimg_forward.pipe_fields import Face
 from ecimg_forward.poses import PipePose
-from ecimg_forward.sections import Direction, Layers, Offset, Section, Size, Winding
+from ecimg_forward.sections import (
+    Conductivity,
+    Direction,
+    Layers,
+    Offset,
+    Permeability,
+    Section,
+    Size,
+    Winding,
+)
 
 
 class Bobbin(Winding):
@@ -40,6 +49,16 @@ class SensorRing(Section):
         return abs(face.radius - self.radius_mm * MM)
 
 
+class Support(Section):
+    """A ring of metal round the pipe. By default, a ¾ inch support plate of carbon steel."""
+
+    length_mm: Size = 19.0
+    height_mm: Size = 12.0
+    clearance_mm: Annotated[float, Field(ge=0, le=2000)] = 0.2
+    conductivity_ms_per_m: Conductivity = 5.0
+    relative_permeability: Permeability = 100.0
+
+
 class PipeSection(Section):
     """The `[pipe]` table. Its `repr` is a key of the cache, and leaves out what no table holds."""
 
@@ -52,6 +71,7 @@ class PipeSection(Section):
     coils: Annotated[tuple[Bobbin, ...], Field(min_length=1)]
     sensors: tuple[SensorRing, ...] = ()
     pose: Annotated[PipePose, Field(repr=False)] = PipePose()
+    supports: Annotated[tuple[Support, ...], Field(repr=False, max_length=8)] = (Support(),)
 
     @model_validator(mode="after")
     def _probe_fits(self) -> Self:

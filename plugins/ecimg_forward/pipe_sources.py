@@ -61,7 +61,7 @@ class PipeSources:
         ]
 
     def posed(
-        self, positions: Array, poses: Array, conductivity: float, near: Array
+        self, positions: Array, poses: Array, near: Array
     ) -> tuple[list[Placed], list[Placed]]:
         """The driving coils, and the sensors, each moved sideways with its part of the axis.
 
@@ -74,17 +74,25 @@ class PipeSources:
             series = self._series(_design(part))
             if isinstance(part, Bobbin):
                 origins[..., 1] = np.angle(offset)
-                return series.placed(origins, -np.abs(offset), conductivity, lift_off)
+                return series.placed(origins, -np.abs(offset), lift_off)
             # In the frame of each sensor's own angle.
             moved = part.radius_mm * MM + offset * np.exp(-1j * origins[..., 1])
             origins[..., 1] += (turn := np.angle(moved))
             changes = lift_off - self._face.sign * (np.abs(moved) - part.radius_mm * MM)
             lateral = turn if any(part.axis[:2]) else None
-            return replace(series.placed(origins, changes, conductivity, lateral), pointlike=True)
+            return replace(series.placed(origins, changes, lateral), pointlike=True)
 
         parts = {part: placed(part) for part in {*self._pipe.driving, *self._pipe.sensing}}
         drive = [parts[coil].times(coil.current_a) for coil in self._pipe.driving]
         return drive, [parts[part] for part in self._pipe.sensing]
+
+    def waves(self, wall: Wall, omega: float) -> Array:
+        """[wave, component, depth node]: A and then B, of waves that span every source's."""
+        highest = 4 / min(part.gap(self._face) for part in (*self._pipe.coils, *self._pipe.sensors))
+        kappa = np.geomspace(1 / self._reach, highest, 12)
+        orders = np.geomspace(1, 1 + highest * self._face.radius, 10).round().astype(int) - 1
+        waves = pipe_fields.transfer(wall, self._face, omega, orders, kappa)
+        return waves.reshape(-1, *waves.shape[2:])
 
     def _windings(self, coils: list[Bobbin], what: str) -> Field:
         def spectrum(nu: Array, kappa: Array) -> Array:
@@ -122,28 +130,24 @@ class PipeSources:
         return GapSeries(grids, gap, self._wall.thickness, changes, tabulate)
 
     def _shifted_coil(
-        self, coil: Bobbin, grids: tuple[SinhGrid, SinhGrid], changes: Array, conductivity: float
+        self, coil: Bobbin, grids: tuple[SinhGrid, SinhGrid], changes: Array
     ) -> Array:
         """A table for each shift, and the derivative by the lift-off."""
         gap, shifts = coil.gap(self._face), (-changes).tolist()
         spectra = [partial(_winding, coil, shift, self._face) for shift in shifts]
         what = "a coil's field off the axis"
-        tables = self._tables(
-            (coil, shifts), spectra, grids, HIGHEST_ORDER, gap, what, conductivity
-        )
+        tables = self._tables((coil, shifts), spectra, grids, HIGHEST_ORDER, gap, what)
 
         def with_lift_off(change: float) -> Array:
             face = replace(self._face, radius=self._face.at(change))
             spectra = [partial(_winding, coil, 0.0, face)]
-            return self._tables(
-                coil, spectra, (grids[0], UNIFORM), 0, gap, None, conductivity, face
-            )
+            return self._tables(coil, spectra, (grids[0], UNIFORM), 0, gap, None, face)
 
         step = gap / 20
         derivative = (with_lift_off(step) - with_lift_off(-step))[:, :1] / (2 * step)
         return np.concatenate([tables, np.broadcast_to(derivative, (1, *tables.shape[1:]))])
 
-    def _moved_dipole(self, ring: SensorRing, changes: Array, conductivity: float) -> Array:
+    def _moved_dipole(self, ring: SensorRing, changes: Array) -> Array:
         """A table for each gap, and the derivative of the axis by the sensor's angle."""
         radius, (outwards, around, _) = ring.radius_mm * MM, ring.axis
         dipoles = [(ring.axis, radius - self._face.sign * change) for change in changes.tolist()]
@@ -151,9 +155,7 @@ class PipeSources:
         spectra = [partial(pipe_fields.dipole, *dipole, self._face) for dipole in dipoles]
         grids, order = self._dipole_grids(ring)
         what = "the sensors' field off the axis"
-        return self._tables(
-            dipoles, spectra, grids, order, ring.gap(self._face), what, conductivity
-        )
+        return self._tables(dipoles, spectra, grids, order, ring.gap(self._face), what)
 
     def _tables(
         self,
@@ -163,7 +165,6 @@ class PipeSources:
         order: int,
         gap: float,
         what: str | None,
-        conductivity: float = 1.0,
         face: pipe_fields.Face | None = None,
     ) -> Array:
         kappa = half_steps(4 * self._reach, DECAY / gap)
@@ -172,7 +173,7 @@ class PipeSources:
                 f"[pipe]: a gap of {gap / MM:g} mm between probe and pipe is too small "
                 "for a pipe this wide."
             )
-        part = self._wall.conducting(conductivity), face or self._face, self._omegas
+        part = self._wall, face or self._face, self._omegas
         waves, title = (order, kappa[kappa > 0]), what and f"Computing {what}"
         return cached(
             f"{key!r} {grids} {part[:2]} {self._omegas.tolist()}",

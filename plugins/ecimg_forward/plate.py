@@ -12,7 +12,7 @@ from ecimg_forward.numerics import MM, Array
 from ecimg_forward.plate_section import PlateSection
 from ecimg_forward.plate_sound import CONDUCTIVITY_DEGREE, LIFT_OFF_DEGREE, TILT_DEGREE, SoundPlate
 from ecimg_forward.plate_sources import PlateSources, designs
-from ecimg_forward.sections import check_probe, voxels_between, whole_voxels
+from ecimg_forward.sections import check_probe, conducting, voxels_between, whole_voxels
 
 
 class Plate(TabulatedModel):
@@ -35,6 +35,14 @@ class Plate(TabulatedModel):
         self.pose_terms = plate.pose.terms(min(lift_offs), plate.feels_tilt)
         self._degrees = LIFT_OFF_DEGREE, *[TILT_DEGREE] * 2 * plate.feels_tilt, CONDUCTIVITY_DEGREE
         self._sources = PlateSources(plate, self._wall, self._omegas, self.pose_terms)
+
+    def adjusted(self, lift_off: float, conductivity: float) -> "Plate":
+        """The model of a profile with that much more lift-off, and that share more conductivity."""
+        table = self._section.model_dump(exclude={"pose"})
+        for part in (*table["coils"], *table["sensors"]):
+            part["lift_off_mm"] += lift_off / MM
+        table["layers"] = conducting(self._section.layers, 1 + conductivity)
+        return Plate(table | {"pose": self._section.pose.adjusted(lift_off)}, self._frequencies_hz)
 
     def _sound_polynomial(self) -> Array:
         sound = SoundPlate(designs(self._section), self._wall, self._omegas)

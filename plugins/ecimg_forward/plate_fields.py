@@ -55,7 +55,7 @@ def rectangle_area(
     """The transform of a rectangle with round corners, averaged over the turns across the band."""
     nodes, weights = gauss(_across(band, kx.max()))
     angles, arcs = gauss_between(0, math.pi / 2, _across(corner, kx.max()))
-    area = np.zeros((ky.size, kx.size))
+    rows, columns = [], []
     for inset, weight in zip(band * (nodes + 1) / 2, weights, strict=True):
         x, y, radius = size[0] / 2 - inset, size[1] / 2 - inset, max(corner - inset, 0)
         # Strips along x: one for the straight middle, and thin pairs where the corners turn.
@@ -64,8 +64,9 @@ def rectangle_area(
         across = np.column_stack(
             [2 * pairs * radius * np.cos(angles) * arcs, 2 * np.sin(ky * (y - radius)) / ky]
         )
-        area += weight * across @ (2 * np.sin(np.outer(half_lengths, kx)) / kx)
-    return area
+        rows.append(weight * across)
+        columns.append(2 * np.sin(np.outer(half_lengths, kx)) / kx)
+    return np.hstack(rows) @ np.vstack(columns)
 
 
 def _across(width: float, highest: float) -> int:
@@ -115,30 +116,50 @@ def wavenumbers(grid: SinhGrid, extent: float, lift_off: float) -> Array:
 
 def tabulate(spectrum: Array, k: Array, grid: SinhGrid, wall: Wall, omegas: Array) -> Array:
     """The values of a `Field`: A = (j ky, −j kx) Bz / K², summed over the waves k × k."""
-    kx, ky = k, k[:, None]
-    magnitude = np.hypot(kx, ky)
-    spectrum = spectrum * ((k[1] - k[0]) / math.tau) ** 2
+    half = k[k > 0]
+    magnitude = np.hypot(half, half[:, None])
     samples = np.geomspace(magnitude.min(), magnitude.max(), RADIAL_SAMPLES)
     index = np.interp(np.log(magnitude), np.log(samples), np.arange(RADIAL_SAMPLES))
     before = np.minimum(index.astype(np.intp), RADIAL_SAMPLES - 2)
     share = (index - before).astype(np.float32)
-    waves = np.exp(1j * np.outer(grid.nodes, k)).astype(np.complex64)
-    derivative = waves * (1j * k).astype(np.complex64)
-    stream = (spectrum / magnitude**2).astype(np.complex64)
+    phases = np.outer(grid.nodes, half)
+    # [parity, derivative, node, k]: cosines and sines, with their slopes.
+    cos, sin = np.cos(phases), np.sin(phases)
+    waves = np.array([[cos, -half * sin], [sin, half * cos]], np.float32)
+    scale = ((k[1] - k[0]) / math.tau / magnitude) ** 2
+    streams = {key: (part * scale).astype(np.float32) for key, part in _folded(spectrum).items()}
 
-    def passed(gain: Array) -> Array:
-        gain = gain.astype(np.complex64)
-        return stream * (gain[before] + share * np.diff(gain)[before])
+    def summed(gain: Array, *derivatives: tuple[int, int]) -> Array:
+        """[derivative, y, x]: of ψ = Σ gain · S/K², for each order of derivative (y, x)."""
+        total = np.zeros((len(derivatives), grid.count, grid.count), complex)
+        for unit, part in ((1, gain.real), (1j, gain.imag)):
+            # Numbers that are almost too small for single precision are very slow.
+            part = np.where(np.abs(part) > 1e-12 * np.abs(gain).max(), part, 0).astype(np.float32)
+            passed = part[before] + share * np.diff(part)[before]
+            for (odd_y, odd_x), stream in streams.items():
+                psi = stream * passed
+                total += unit * np.array(
+                    [waves[odd_y, y] @ psi @ waves[odd_x, x].T for y, x in derivatives]
+                )
+        return total
 
     shape = (grid.count, grid.count, 5 if wall.has_permeability else 2, omegas.size, wall.nodes)
     table = np.empty(shape, np.complex64)
     for f, omega in enumerate(omegas):
         for node, (value, slope) in enumerate(zip(*transfer(wall, omega, samples), strict=True)):
-            psi = passed(value)
-            parts = [derivative @ psi @ waves.T, -waves @ psi @ derivative.T]
+            by_y, by_x = summed(value, (1, 0), (0, 1))
+            parts = [by_y, -by_x]
             if wall.has_permeability:
-                rising = passed(slope)
-                parts += [waves @ rising @ derivative.T, derivative @ rising @ waves.T]
-                parts += [waves @ passed(value * samples**2) @ waves.T]
+                parts += [*summed(slope, (0, 1), (1, 0)), *summed(value * samples**2, (0, 0))]
             table[..., f, node] = np.stack(parts, axis=-1)
     return prefiltered(table)
+
+
+def _folded(spectrum: Array) -> dict[tuple[int, int], Array]:
+    """A real source as cosines (0) and sines (1) along (y, x). Most have only one of the four."""
+    middle = len(spectrum) // 2
+    right, left = spectrum[middle:, middle:], spectrum[middle:, middle - 1 :: -1]
+    even, odd = 2 * (right + left), 2 * (right - left)
+    parts = {(0, 0): even.real, (1, 0): -even.imag, (0, 1): -odd.imag, (1, 1): -odd.real}
+    least = 1e-9 * np.abs(spectrum).max()
+    return {parity: part for parity, part in parts.items() if np.abs(part).max() > least}

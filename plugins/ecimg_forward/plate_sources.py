@@ -93,7 +93,7 @@ class PlateSources:
         return [self._sources(design) for design in self._designs[1:]]
 
     def posed(
-        self, positions: Array, poses: Array, conductivity: float, near: Array
+        self, positions: Array, poses: Array, near: Array
     ) -> tuple[list[Placed], list[Placed]]:
         """The drive, and the sensors, each raised by the lift-off where it stands.
 
@@ -104,12 +104,18 @@ class PlateSources:
         def placed(design: Design, offsets: Array) -> Placed:
             changes = poses[:, :1] + (tilts[:, None] * offsets).sum(axis=-1)
             origins = positions[:, None] + design.places
-            moved = self._series(design).placed(origins, changes, conductivity)
+            moved = self._series(design).placed(origins, changes)
             return replace(moved, pointlike=not design.extent)
 
         drive, *sensors = self._designs
         over = np.clip(near - positions, -drive.extent, drive.extent)[:, None]
         return [placed(drive, over)], [placed(design, design.places) for design in sensors]
+
+    def waves(self, wall: Wall, omega: float) -> Array:
+        """[wave, component, depth node]: A and then B, of waves that span every source's."""
+        k = np.geomspace(1 / self._reach, 4 / min(d.lift_off for d in self._designs), 40)
+        value, slope = plate_fields.transfer(wall, omega, k)
+        return np.array([value, slope, 0 * value, k * value]).transpose(2, 0, 1)
 
     def _grid(self, design: Design) -> SinhGrid:
         lift_off, extent = design.lift_off, design.extent
@@ -120,7 +126,7 @@ class PlateSources:
 
     def _sources(self, design: Design) -> Sources:
         grid = self._grid(design)
-        values = self._tables(design, np.zeros(1), 1.0)[0]
+        values = self._tables(design, np.zeros(1))[0]
         return Sources(Field(grid, grid, values), design.places, pointlike=not design.extent)
 
     def _gap_series(self, design: Design) -> GapSeries:
@@ -130,9 +136,9 @@ class PlateSources:
         grid, tabulate = self._grid(design), partial(self._tables, design)
         return GapSeries((grid, grid), design.lift_off, self._wall.thickness, changes, tabulate)
 
-    def _tables(self, design: Design, changes: Array, conductivity: float) -> Array:
+    def _tables(self, design: Design, changes: Array) -> Array:
         """[change of lift-off, v, u, …]."""
-        grid, wall = self._grid(design), self._wall.conducting(conductivity)
+        grid, wall = self._grid(design), self._wall
         if plate_fields.wavenumbers(grid, design.extent, design.lift_off).size > MOST_WAVES:
             raise ecimg.InputError(
                 f"[plate]: a lift-off of {design.lift_off / MM:g} mm is too small beside a field "

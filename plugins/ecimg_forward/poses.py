@@ -61,6 +61,15 @@ class PlatePose(Section):
     tilt_mrad: Prior = Prior()
     conductivity_percent: Prior = Prior()
 
+    def adjusted(self, lift_off: float) -> Self:
+        """For a profile whose lift-off has changed. A smaller gap leaves no room for old limits."""
+        if lift_off >= 0:
+            return self
+        lengths = {key: prior for key, prior in self if key.endswith("_mm")}
+        return self.model_copy(
+            update={k: p.model_copy(update={"limits": None}) for k, p in lengths.items()}
+        )
+
     def terms(self, gap: float, tilts: bool) -> list[ecimg.PoseTerm]:
         """The terms for a probe that is `gap` metres from the metal."""
         room = gap / MM

@@ -1,19 +1,16 @@
 """A probe on a sound part: the fields of its drive and of its sensors, wherever it stands."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 import ecimg
+from ecimg_forward.conductivity import ConductivityMap
 from ecimg_forward.fields import Field, Placed
 from ecimg_forward.numerics import MU0, Array, gauss_between
 from ecimg_forward.wall import Wall
-
-# Poses whose conductivities round alike share their tables. Half a step changes a signal by 0.5%
-# at most.
-CONDUCTIVITY_STEP = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +36,12 @@ class SourceTables(Protocol):
         """The sensors, in the order of their numbers."""
 
     def posed(
-        self, positions: Array, poses: Array, conductivity: float, near: Array
+        self, positions: Array, poses: Array, near: Array
     ) -> tuple[list[Placed], list[Placed]]:
         """The parts of the drive, and the sensors, for fields that are wanted `near` a point."""
+
+    def waves(self, wall: Wall, omega: float) -> Array:
+        """[wave, component, depth node]: A and then B, of waves that span every source's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,9 @@ class Probe:
     gain: Array
     """[frequency]."""
     tables: SourceTables
+    conductivity: ConductivityMap
+    structure: Callable[[Array], list[Placed]] | None = None
+    """positions ↦ what a structure adds to the field of the drive, and of each design of sensor."""
 
     @property
     def components(self) -> int:
@@ -68,27 +71,42 @@ class Probe:
 
     def wall_at(self, poses: Array | None) -> Wall:
         """The wall, with the mean conductivity of some poses."""
-        return self.wall.conducting(_conductivity(poses))
+        return self.wall.conducting(self.conductivity.factor(poses))
 
     def placed(
         self, positions: Array, poses: Array | None, near: Array
     ) -> tuple[list[Placed], list[Placed]]:
-        """The parts of the drive, and the sensors, for fields that are wanted `near` a point."""
-        if poses is None:
-            return [self.drive.at(positions)], [design.at(positions) for design in self.sensors]
-        return self.tables.posed(positions, poses, _conductivity(poses), near)
+        """The parts of the drive, and the sensors, for fields that are wanted `near` a point.
+
+        Their fields are those of the profile's conductivity.
+        """
+        if poses is None or not poses[:, :-1].any():
+            drive, sensors = [self.drive.at(positions)], [s.at(positions) for s in self.sensors]
+        else:
+            drive, sensors = self.tables.posed(positions, poses, near)
+        if self.structure:
+            changed = zip([drive[0], *sensors], self.structure(positions), strict=True)
+            drive[0], *sensors = (replace(part, change=change) for part, change in changed)
+        return drive, sensors
 
     def drive_field(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
         """A[position, point, component, frequency, depth node]."""
         parts = self.placed(positions, poses, points.mean(axis=0))[0]
         fields = [part.sample(points, self.surface.v)[:, 0, :, : self.components] for part in parts]
-        return sum(fields[1:], fields[0])
+        return self._at_conductivity(sum(fields[1:], fields[0]), poses)
 
     def sensor_fields(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
         """Á[position, sensor, point, component, frequency, depth node]."""
         designs = self.placed(positions, poses, points.mean(axis=0))[1]
         fields = [d.sample(points, self.surface.v)[:, :, :, : self.components] for d in designs]
-        return np.concatenate(fields, axis=1) if fields[1:] else fields[0]
+        return self._at_conductivity(np.concatenate(fields, 1) if fields[1:] else fields[0], poses)
+
+    def _at_conductivity(self, field: Array, poses: Array | None) -> Array:
+        if (factor := self.conductivity.factor(poses)) != 1:
+            for f, matrix in enumerate(self.conductivity.matrices(factor)[0]):
+                flat = field[..., f, :].reshape(-1, self.wall.nodes)
+                field[..., f, :] = (flat @ matrix.T).reshape(*field.shape[:-2], -1)
+        return field
 
     def sample(self, field: Field, origins: Array, points: Array) -> Array:
         """[origin, point, component, frequency, depth node], for a source at each origin (u, v)."""
@@ -115,6 +133,9 @@ class Probe:
             sigma, mu = metal.conductivity, metal.permeability
             weights[:electric, :, nodes, nodes] = 1j * self.omegas[:, None, None] * sigma * gram
             weights[electric:, :, nodes, nodes] = (MU0 - mu) / mu**2 * gram
+        if (factor := self.conductivity.factor(poses)) != 1:
+            matrices = self.conductivity.matrices(factor)[(np.arange(components) >= electric) * 1]
+            weights = matrices.swapaxes(2, 3) @ weights @ matrices
         return weights
 
     def first_order(
@@ -134,11 +155,3 @@ class Probe:
                 sensor = design.sample(points, around, (0, source))
                 sensor = sensor.transpose(2, 0, 1, 3).reshape(*weighted.shape[:2], -1, 1)
                 yield (weighted @ sensor)[..., 0].transpose(0, 2, 1)
-
-
-def _conductivity(poses: Array | None) -> float:
-    """The factor on the profile's conductivity. It is the last term of every pose."""
-    if poses is None or not len(poses):
-        return 1.0
-    mean = float(np.clip(poses[:, -1].mean(), -0.9, 9))
-    return 1 + CONDUCTIVITY_STEP * round(mean / CONDUCTIVITY_STEP)

@@ -147,16 +147,19 @@ class Scatterer:
         """F9. The signal per unit volume: the mean of Á·σp, where J(p) = jωσA."""
         probe = self._probe
         projection, factors = self._factors(outline, wall, start, end)
-        loads = drive @ projection.T
+        degrees, projection = len(projection), projection[None, None]
+        if (factor := wall.metals[0].conductivity / probe.wall.metals[0].conductivity) != 1:
+            projection = projection @ probe.conductivity.matrices(factor)[0][:, None]
+        loads = drive @ projection.swapaxes(2, 3)
         currents, first = np.empty_like(loads), 0
         for copies, by_frequency in factors:
             size = len(by_frequency[0][1])
-            own = slice(first, first + copies * size // len(projection))
+            own = slice(first, first + copies * size // degrees)
             for f, (lu, pivots) in enumerate(by_frequency):
                 solved, _ = scipy.linalg.lapack.zgetrs(
                     lu, pivots, loads[f, :, own].reshape(-1, size).T
                 )
-                currents[f, :, own] = solved.T.reshape(len(sensors), -1, len(projection))
+                currents[f, :, own] = solved.T.reshape(len(sensors), -1, degrees)
             first = own.stop
         at_nodes = (currents @ projection).astype(np.complex64)
         signal = (sensors @ at_nodes.swapaxes(0, 1).reshape(*sensors.shape[:2], -1, 1))[..., 0]

@@ -11,6 +11,9 @@ from ecimg_forward.numerics import MM
 # From a foil to far more than eddy currents reach.
 Size = Annotated[float, Field(ge=0.01, le=2000)]
 Offset = Annotated[float, Field(ge=-2000, le=2000)]
+# Silver has 63 MS/m, so the upper bound catches S/m written for MS/m.
+Conductivity = Annotated[float, Field(ge=1e-5, le=1000)]
+Permeability = Annotated[float, Field(ge=0.9, le=1e5)]
 
 
 def _unit_vector(axis: tuple[float, float, float]) -> tuple[float, ...]:
@@ -33,9 +36,8 @@ class Layer(Section):
     """One metal of the wall."""
 
     thickness_mm: Size
-    # Silver has 63 MS/m, so the upper bound catches S/m written for MS/m.
-    conductivity_ms_per_m: Annotated[float, Field(ge=1e-5, le=1000)]
-    relative_permeability: Annotated[float, Field(ge=0.9, le=1e5)] = 1.0
+    conductivity_ms_per_m: Conductivity
+    relative_permeability: Permeability = 1.0
 
 
 class Winding(Section):
@@ -47,6 +49,14 @@ class Winding(Section):
 
 
 Layers = Annotated[tuple[Layer, ...], Field(min_length=1, max_length=32)]
+
+
+def conducting(layers: Sequence[Layer], factor: float) -> list[dict[str, float]]:
+    """The tables of the same layers, with each conductivity multiplied."""
+    return [
+        layer.model_dump() | {"conductivity_ms_per_m": layer.conductivity_ms_per_m * factor}
+        for layer in layers
+    ]
 
 
 def check_probe(coils: Sequence[Winding], has_field_sensors: bool) -> None:
