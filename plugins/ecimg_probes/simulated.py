@@ -1,13 +1,13 @@
 """The simulated probe: the forward model's signal of listed defects, with a real probe's faults."""
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import ecimg
+from ecimg_probes.wobble import Wobble
 
 # In metres. A void this far outside the probe's view gives under a thousandth of its peak signal.
 _REACH = 0.060
@@ -30,7 +30,9 @@ class SimulatedProbe:
     `positions[frame, 2]` is in metres. `noise`, `background` and `drift` are in the readings' unit;
     drift is how far each channel has moved by the end, along a warm-up curve. Gains are off by up
     to the share `gain_error`, and phases by up to `phase_error` radians. `probe_seed` draws what
-    belongs to the probe (gains, background) and `seed` what belongs to the scan (noise, drift).
+    belongs to the probe (gains, background) and `seed` what belongs to the scan (noise, drift,
+    wobble). `wobble` and `set_up` give the rms and the fixed part of terms of the pose, by their
+    keys and in those units. The probe is nulled at its set-up. `supports` are places in metres.
     """
 
     def __init__(
@@ -48,6 +50,9 @@ class SimulatedProbe:
         dead: Sequence[int] = (),
         seed: int = 0,
         probe_seed: int = 0,
+        wobble: Mapping[str, float] | None = None,
+        set_up: Mapping[str, float] | None = None,
+        supports: Sequence[float] = (),
     ) -> None:
         self._source, self._model, self._fidelity = source, profile.model, fidelity
         self._voids = ecimg.read_defects(source, profile)
@@ -66,6 +71,11 @@ class SimulatedProbe:
         )
         self._gains = (1 + gain_error * gain) * np.exp(1j * phase_error * phase)
         self._background = background * (1 + _BACKGROUND_SPREAD * size) * np.exp(1j * np.pi * turn)
+        self._wobble = (
+            Wobble(profile, wobble or {}, set_up or {}, seed) if wobble or set_up else None
+        )
+        self._supports = sorted(supports)
+        self._support = _support_template(profile, supports) if supports else None
         self._closed = False
         self.nulled = not (background or drift)
         self.count = len(self._positions)
@@ -77,11 +87,14 @@ class SimulatedProbe:
         heading = np.exp(2j * np.pi * random.random(self._shape))
         warm_up = max(self.count, _WARM_UP)
         batch = max(1, _BATCH // math.prod(self._shape))
+        steps = np.diff(self._positions, axis=0, prepend=self._positions[:1])
+        travelled = np.linalg.norm(steps, axis=1).cumsum()
         for first in range(0, self.count, batch):
             positions = self._positions[first : first + batch]
             elapsed = first + np.arange(len(positions))[:, None, None]
             warmed = np.expm1(-elapsed / warm_up) / math.expm1(-max(1, self.count - 1) / warm_up)
-            field = self._signal(positions) + self._background + self._drift * warmed * heading
+            signal = self._signal(positions, travelled[first : first + batch])
+            field = signal + self._background + self._drift * warmed * heading
             readings = self._gains * field
             if self._noise:
                 readings += self._noise * (random.standard_normal((*field.shape, 2)) @ [1, 1j])
@@ -95,14 +108,28 @@ class SimulatedProbe:
         """End the scan."""
         self._closed = True
 
-    def _signal(self, positions: NDArray[np.float64]) -> NDArray[np.complex128]:
-        signal = np.zeros((len(positions), *self._shape), complex)
+    def _signal(
+        self, positions: NDArray[np.float64], travelled: NDArray[np.float64]
+    ) -> NDArray[np.complex128]:
+        signal, poses = np.zeros((len(positions), *self._shape), complex), None
+        if self._wobble:
+            poses = self._wobble.poses(travelled)
+            signal += self._wobble.signal(poses)
+        if self._support and isinstance(self._model, ecimg.StructureModel):
+            for place in self._supports:
+                near = np.abs(positions[:, 0] - place) < self._support.reach
+                if near.any():
+                    signal[near] += self._model.structure_signal(
+                        self._support, positions[near, 0] - place
+                    )
         for void in self._voids:
             near = self._sees(void, positions, _REACH)
             if not near.any():
                 continue
             try:
-                signal[near] += self._model.response(void, positions[near], self._fidelity)
+                signal[near] += self._response(
+                    void, positions[near], None if poses is None else poses[near]
+                )
             except NotImplementedError as error:
                 hint = "" if self._fidelity == "linear" else " Use --linear for a rough signal."
                 raise ecimg.InputError(
@@ -110,6 +137,18 @@ class SimulatedProbe:
                     f"{str(error).rstrip('.')}.{hint}"
                 ) from None
         return signal
+
+    def _response(
+        self, void: "ecimg.Void", positions: NDArray[np.float64], poses: NDArray[np.float64] | None
+    ) -> NDArray[np.complexfloating]:
+        model = self._model
+        if self._support and isinstance(model, ecimg.StructureModel):
+            nearest = min(self._supports, key=lambda place: abs(place - void.centre[0]))
+            if abs(nearest - void.centre[0]) < self._support.reach:
+                model = model.beside(self._support, nearest)
+        if poses is not None and isinstance(model, ecimg.PosedModel):
+            return model.posed_response(void, positions, poses, self._fidelity)
+        return model.response(void, positions, self._fidelity)
 
     def _sees(
         self, void: "ecimg.Void", positions: NDArray[np.float64], margin: float
@@ -131,11 +170,21 @@ class SimulatedProbe:
             if not self._sees(void, self._positions, 0.0).any()
         ]
         if unseen:
-            logging.getLogger("ecimg").warning(
-                "%s: the probe never passes over defect %s. Move it with --positions.",
-                self._source,
-                ", ".join(unseen[:10]) + (" and more" if unseen[10:] else ""),
-            )
+            listed = ", ".join(unseen[:10]) + (" and more" if unseen[10:] else "")
+            message = f"the probe never passes over defect {listed}. Move it with --positions."
+            ecimg.warn(ecimg.Doubt("defect-not-scanned", f"{self._source}: {message}"))
+
+
+def _support_template(
+    profile: "ecimg.Profile", places: Sequence[float]
+) -> "ecimg.StructureTemplate":
+    model = profile.model
+    if not np.isfinite(places).all():
+        raise ecimg.InputError("The place of a support must be a finite number.")
+    for template in model.structure_templates if isinstance(model, ecimg.StructureModel) else ():
+        if template.kind == "support":
+            return template
+    raise ecimg.InputError(f"{profile.name} has no supports to simulate.")
 
 
 def _half_extent(void: "ecimg.Void") -> tuple[float, float]:
