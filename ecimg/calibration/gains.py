@@ -110,25 +110,29 @@ def fit_gains(scans: Sequence[KnownScan], profile: Profile, noise: Reals) -> Fit
             f"gains. Check --defects (each place to {_FARTHEST_MOVE * 1e3:g} mm), --profile, "
             "--null and --conjugate."
         )
-    sensors = tuple(
-        SensorCalibration(
-            gain=tuple(float(f"{gain:.5g}") for gain in abs(gains[:, sensor])),
-            phase_deg=tuple(np.angle(gains[:, sensor], deg=True).round(2)),
-            error_percent=tuple((100 * errors[:, sensor]).round(1)),
-            dead=bool(dead[sensor]),
-        )
-        for sensor in range(profile.model.sensors)
-    )
     calibration = Calibration(
         profile=profile.name,
         frequencies_hz=profile.frequencies_hz,
         made=datetime.date.today().isoformat(),
         scans=tuple(scan.name for scan in scans),
         unexplained_percent=round(100 * unexplained, 1),
-        sensors=sensors,
+        sensors=sensor_records(gains, errors, dead),
     )
     moves = iter(np.hypot(*found.x.reshape(-1, 2).T) * _PLACE_DOUBT)
     return Fit(calibration, [[float(next(moves)) for _ in scan.voids] for scan in scans])
+
+
+def sensor_records(gains: Phasors, errors: Reals, dead: Mask) -> tuple[SensorCalibration, ...]:
+    """What a file holds of gains and their relative errors, given as [frequency, sensor]."""
+    return tuple(
+        SensorCalibration(
+            gain=tuple(float(f"{size:.5g}") for size in abs(gain)),
+            phase_deg=tuple(np.angle(gain, deg=True).round(2)),
+            error_percent=tuple((100 * error).round(1)),
+            dead=bool(is_dead),
+        )
+        for gain, error, is_dead in zip(gains.T, errors.T, dead, strict=True)
+    )
 
 
 class _Problem:

@@ -1,7 +1,6 @@
 """`ecimg calibrate`."""
 
 import sys
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,26 +14,33 @@ from ecimg.cli.signal_options import (
     Null,
     PullSpeed,
     ReadingUnit,
-    signal_options,
 )
-from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
     from ecimg.calibration.gains import Fit
 
 
 def calibrate(
+    out: Annotated[Path, Option(metavar="CALIBRATION.json", help="Where to write it.")],
     scans: Annotated[
-        list[Path], Argument(metavar="SCAN...", help="Scans of a part with known defects.")
-    ],
+        list[Path] | None, Argument(metavar="[SCAN]...", help="Scans of a part with known defects.")
+    ] = None,
     defects: Annotated[
-        list[Path],
+        list[Path] | None,
         Option(
             metavar="DEFECTS.json",
             help="The defects that were scanned: once for all scans, or once for each in order.",
         ),
-    ],
-    out: Annotated[Path, Option(metavar="CALIBRATION.json", help="Where to write it.")],
+    ] = None,
+    air: Annotated[
+        Path | None, Option(metavar="SCAN", help="Total readings, far from any metal.")
+    ] = None,
+    sound: Annotated[
+        Path | None, Option(metavar="SCAN", help="Total readings on a sound part.")
+    ] = None,
+    known_conductivity: Annotated[
+        bool, Option("--known-conductivity", help="Keep the profile's, and find only the lift-off.")
+    ] = False,
     profile: ProfileOption = None,
     null: Null = None,
     conjugate: Conjugate = False,
@@ -44,55 +50,37 @@ def calibrate(
     encoding: Encoding = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find each channel's gain and phase from scans of known defects.
+    """Find the channels' gains from known defects, and the lift-off from sound metal.
 
-    Every sensor has to pass near a defect: turn a bobbin between scans, or move a plate array.
+    For the gains, every sensor has to pass near a defect: turn a bobbin between scans, or move a
+    plate array. --air and --sound give the lift-off and the conductivity, and need no defect.
     """
-    from dataclasses import replace
+    from ecimg.api.calibrate import calibrated
 
-    import numpy as np
-
-    from ecimg.calibration.gains import MOST_VOIDS, fit_gains, known_scan
-    from ecimg.conditioning.conditioner import Conditioner, SignalOptions
-    from ecimg.files.output import new_file
-    from ecimg.formats.calibration import write_calibration
-    from ecimg.formats.defects import profile_named_in, read_defects
-    from ecimg.formats.recordings.reader import is_recording
-    from ecimg.formats.scans.scan import profile_for, read_scan
-
-    if len(defects) not in (1, len(scans)):
-        raise InputError(f"Give --defects once, or once for each of the {len(scans)} scans.")
-    if profile is None and not is_recording(scans[0]):
-        profile = profile_named_in(defects[0])
-    probe = profile_for(scans[0], profile, encoding)
-    voids = [read_defects(path, probe) for path in defects] * (len(scans) // len(defects))
-    if sum(map(len, voids)) > MOST_VOIDS:
-        raise InputError(f"The scans hold more than {MOST_VOIDS} defects together, the limit.")
-    with new_file(out, overwrite, keep=[*scans, *defects]) as draft:
-        known, noises = [], []
-        for path, listed in zip(scans, voids, strict=True):
-            with closing(read_scan(path, probe, decimal=decimal, encoding=encoding)) as scan:
-                stored = SignalOptions.from_dict(getattr(scan, "signals", {}))
-                options = signal_options(
-                    probe,
-                    null=null,
-                    conjugate=conjugate,
-                    reading_unit=reading_unit,
-                    pull_speed=pull_speed,
-                    stored=replace(stored, calibration=None),
-                )
-                conditioner = Conditioner(probe, options, nulled=scan.nulled, calibrating=True)
-                frames = conditioner.process(scan.frames())
-                known.append(known_scan(path.name, frames, listed, probe))
-                noises.append(conditioner.noise)
-        print("Fitting the gains and the defects' places...", file=sys.stderr)
-        fit = fit_gains(known, probe, np.min(noises, axis=0))
-        write_calibration(draft, fit.calibration)
-    _print_fit(fit)
+    print("Fitting...", file=sys.stderr)
+    signals = {"null": null, "conjugate": conjugate, "reading_unit": reading_unit}
+    fit = calibrated(
+        scans or [],
+        out,
+        defects or [],
+        air,
+        sound,
+        known_conductivity,
+        profile,
+        signals | {"pull_speed": pull_speed},
+        {"decimal": decimal, "encoding": encoding},
+        overwrite,
+    )
+    if scans:
+        _print_gains(fit)
+    for key, estimate in fit.calibration.pose.items():
+        print(f"{key}: {estimate} from the profile's, with a 95% interval.")
+    if not scans:
+        print(f"{fit.calibration.unexplained_percent:g}% of the part's effect is unexplained.")
     print(f"Wrote {out}. Use it with --calibration {out}.")
 
 
-def _print_fit(fit: "Fit") -> None:
+def _print_gains(fit: "Fit") -> None:
     from ecimg.formats.calibration import MOST_ERROR_PERCENT
 
     calibration = fit.calibration
@@ -107,7 +95,7 @@ def _print_fit(fit: "Fit") -> None:
             row += "  saw too little" + (f" at {', '.join(weak)}" if weak != hertz else "")
         print(f"{number:6}" + (f"{'dead':>18}" if sensor.dead else row))
     print()
-    for name, moves in zip(calibration.scans, fit.moves, strict=True):
+    for name, moves in zip(calibration.scans, fit.moves, strict=False):
         print(f"{name}: defects found within {max(moves) * 1e3:.2f} mm of their stated places.")
     print(f"{calibration.unexplained_percent:g}% of the signal is unexplained.")
     if unsure := sum(sensor.state == "uncalibrated" for sensor in calibration.sensors):

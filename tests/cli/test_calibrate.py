@@ -56,7 +56,7 @@ def test_a_faulty_plate_array_does_too_when_nulled_on_a_scan_of_sound_metal(cli,
             listing, tmp_path / f"{name}.csv", "plate-8x8", positions, seed=len(defects), **faults
         )
     null = str(tmp_path / "sound.csv")
-    calibrate([tmp_path / "block.csv"], [listing], tmp_path / "probe.json", null=null)
+    calibrate(tmp_path / "probe.json", [tmp_path / "block.csv"], [listing], null=null)
 
     simulate(scans / "plate-depths.json", tmp_path / "clean.csv", noise=2e-8)
     simulate(scans / "plate-depths.json", tmp_path / "faulty.csv", seed=2, **faults)
@@ -67,7 +67,7 @@ def test_a_faulty_plate_array_does_too_when_nulled_on_a_scan_of_sound_metal(cli,
 
 
 def test_the_table_says_which_sensors_saw_too_little(scans, tmp_path, capsys):
-    calibrate([scans / "pipe-single.csv"], [scans / "pipe-single.json"], tmp_path / "c.json")
+    calibrate(tmp_path / "c.json", [scans / "pipe-single.csv"], [scans / "pipe-single.json"])
     rows = capsys.readouterr().out.splitlines()[1:11]
     assert "too little" in rows[6]
     assert "too little" not in rows[1]
@@ -75,4 +75,4 @@ def test_the_table_says_which_sensors_saw_too_little(scans, tmp_path, capsys):
 
 def test_each_scan_needs_its_defects(scans, tmp_path):
     with pytest.raises(ecimg.InputError, match="once for each of the 3 scans"):
-        calibrate([scans / "pipe-single.csv"] * 3, [scans / "pipe-single.json"] * 2, tmp_path / "c")
+        calibrate(tmp_path / "c", [scans / "pipe-single.csv"] * 3, [scans / "pipe-single.json"] * 2)

@@ -92,7 +92,7 @@ def test_the_first_format_opens_whole(bobbin, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "format 2, and this ecimg reads format 1"),
+        ({"format": 3}, "format 3, and this ecimg reads formats up to 2"),
         ({"format": None}, "not a calibration"),
         ({"profile": "mine"}, "is for mine .* not bobbin-10"),
         ({"frequencies_hz": [1, 2, 3, 4]}, "at 1, 2, 3, 4 Hz"),
