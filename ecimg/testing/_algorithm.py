@@ -7,7 +7,8 @@ import numpy as np
 
 from ecimg.contracts.arrays import Reals
 from ecimg.contracts.problem import Problem
-from ecimg.registry.algorithms import KIND, _checked, _typed_options
+from ecimg.registry.algorithms import KIND, _checked
+from ecimg.registry.options import typed_options
 from ecimg.testing._subject import Plugin, Subject
 
 # Problems so easy that correlating the readings with each column solves them.
@@ -25,7 +26,7 @@ def check_algorithm(algorithm: Plugin, **options: Any) -> None:
     """
     subject = Subject(KIND, algorithm)
     with subject.during("when its options are read"):
-        settings = _typed_options(subject.name, subject.make, options)
+        settings = typed_options(KIND, subject.name, subject.make, options)
 
     def solve(problem: Problem) -> Reals:
         problem.phi.flags.writeable = problem.y.flags.writeable = False
