@@ -1,13 +1,11 @@
 """The raw signal as a C-scan: each cell shows the amplitude of the nearest reading."""
 
-import math
-
 import numpy as np
 
 from ecimg.contracts.arrays import Reals
 from ecimg.contracts.surface import Region
 from ecimg.report import geometry, wording
-from ecimg.report.picture import Colouring, Raster
+from ecimg.report.picture import Colouring, Raster, round_up
 from ecimg.report.readings import Readings
 
 # The colours run to at least this many times the noise, so that noise does not look like a signal.
@@ -51,7 +49,7 @@ def amplitude(readings: Readings, region: Region, most: tuple[int, int], frequen
     values = values[rim[0] : -rim[0], rim[1] : -rim[1]]
     largest = max(np.nanmax(values, initial=0), LEAST_TO_NOISE * readings.noise(frequency)) or 1
     scale, unit = wording.reading_unit(stored.record, largest)
-    colouring = Colouring("amplitude", unit, "signal", _round_up(largest * scale))
+    colouring = Colouring("amplitude", unit, "signal", round_up(largest * scale))
     return Raster(values.T[::-1] * scale, box, colouring)
 
 
@@ -65,8 +63,3 @@ def _reach_mm(readings: Readings) -> Reals:
         usual = [np.median(step) for step in (s[np.isfinite(s)] for s in steps) if len(step)]
         reach.append(np.clip(0.75 * min(usual, default=4), 1, FARTHEST_MM))
     return np.array(reach)
-
-
-def _round_up(value: float) -> float:
-    power = 10.0 ** math.floor(math.log10(value))
-    return float(next(k * power for k in (1, 2, 5, 10) if k * power >= value))

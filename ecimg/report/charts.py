@@ -21,6 +21,8 @@ RUNS = 500
 MOST_DOTS = 80
 # The axes span at least this many times the noise, so that noise does not look like a signal.
 LEAST_TO_NOISE = 8
+# Raw readings that are more than this many times a fit run off the chart, so that the fit is seen.
+RAW_TO_FIT = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +49,9 @@ class Track:
 
     @classmethod
     def at(
-        cls, readings: Readings, place: Reals, frequency: int, reach_mm: float, sensor: int | None
+        cls, readings: Readings, frames: Frames, place: Reals, reach_mm: float, sensor: int | None
     ) -> Self | None:
         """Through the strongest reading within `reach_mm` of a place, or else the nearest."""
-        reach = max(reach_mm, NEAR_MM)
-        frames = readings.frames((place[0] - reach, place[0] + reach), frequency)
         if not len(frames.places):
             return None
         distances = readings.distances_mm(frames, place)
@@ -150,10 +150,12 @@ class Charts:
 
     @property
     def _traces(self) -> list[tuple[str, Trace]]:
-        return [("faint" if self.fit else "measured", self.measured), *self.fit.items()]
+        return [("raw" if self.fit else "measured", self.measured), *self.fit.items()]
 
     def _largest(self, span: Span, part: Callable[[Phasors], Reals]) -> float:
         values = [abs(part(trace.within(span).values)).max(initial=0) for _, trace in self._traces]
+        if self.fit:
+            values[0] = min(values[0], RAW_TO_FIT * max(*values[1:], self._least))
         return float(max(*values, self._least)) or 1.0
 
 
@@ -166,7 +168,7 @@ def pose_chart(readings: Readings, key: str, span: Span) -> Picture:
     pieces = np.cumsum(np.isnan(values))[kept] + np.cumsum(abs(np.diff(u, prepend=0)) > 2 * NEAR_MM)
     top = 1.1 * float(abs(values[kept]).max(initial=0.01))
     marks = [Mark("zero", np.array([(span[0], 0), (span[1], 0)]))]
-    marks += _marks("fitted", Trace(u, values[kept], pieces), u, values[kept])
+    marks += _marks("pose", Trace(u, values[kept], pieces), u, values[kept])
     y = Scale("{} ({})".format(*wording.name_and_unit(key)), (-top, top))
     return Picture(geometry.scale(stored.surface.u, span), y, None, marks)
 

@@ -52,6 +52,8 @@ class Entry:
             return "added"
         if self.called == "dismissed":
             return "dismissed"
+        if not wording.is_sized(self.found):
+            return "unsized"
         return "indication" if is_trusted(self.found) else "unreliable"
 
 

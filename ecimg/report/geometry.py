@@ -1,12 +1,15 @@
 """Between voxels and the places that users see, which are (u, v) in mm or degrees."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ecimg.contracts.arrays import Reals
 from ecimg.contracts.indication import Indication
 from ecimg.contracts.surface import Axis, Region, Surface
+from ecimg.formats.maps.reader import StoredMap
 from ecimg.report.picture import Scale, Span, rectangle
 
 Box = tuple[Span, Span]
@@ -46,6 +49,26 @@ def aspect(region: Region, surface: Surface) -> float:
 def scale(axis: Axis, span: Span) -> Scale:
     """An axis of the surface as an axis of a picture."""
     return Scale(f"{axis.name} ({'°' if axis.period else 'mm'})", span, bool(axis.period))
+
+
+def tells_angle(stored: StoredMap) -> bool:
+    """False if every sensor looks right round a pipe."""
+    places = stored.record["profile"].get("sensor_places")
+    return not places or any(v is not None for _, v in places)
+
+
+def place_on(stored: StoredMap, at: Sequence[float]) -> dict[str, float | None]:
+    """(u, v) as users give a place, with no angle if the probe tells none."""
+    return {
+        stored.surface.u.key: at[0],
+        stored.surface.v.key: at[1] if tells_angle(stored) else None,
+    }
+
+
+def scales(stored: StoredMap, box: Box) -> tuple[Scale, Scale]:
+    """The axes of the surface as those of a picture."""
+    x, y = map(scale, stored.surface.axes, box)
+    return x, y if tells_angle(stored) else replace(y, title="angle not known (°)")
 
 
 def centre(found: Indication) -> Reals:

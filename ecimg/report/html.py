@@ -45,6 +45,7 @@ def _render(template: str, stored: StoredMap, criteria: Criteria) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["css"] = _css_text
     facts: dict[str, Any] = {
         "name": report["source"].get("name") or stored.path.name,
         "report": report,
@@ -57,6 +58,11 @@ def _render(template: str, stored: StoredMap, criteria: Criteria) -> str:
         "files": _files(report),
     }
     return templates.get_template(template).render(facts, say=wording, limits=limits)
+
+
+def _css_text(text: str) -> str:
+    """Escaped for a string in a style sheet, where HTML's entities mean nothing."""
+    return "".join(letter if letter.isalnum() else f"\\{ord(letter):06x}" for letter in text)
 
 
 def _files(report: wording.Report) -> dict[str, str]:

@@ -15,7 +15,7 @@ from ecimg.report import fields, geometry
 from ecimg.report.charts import NEAR_MM, Charts, Track, pose_chart
 from ecimg.report.closeup import CloseUp
 from ecimg.report.entries import Entry
-from ecimg.report.painter import BELOW, LEFT, Page
+from ecimg.report.painter import BELOW, LEFT, LEGEND_LINE, Page
 from ecimg.report.plan import plan
 from ecimg.report.readings import Readings
 
@@ -72,8 +72,8 @@ class Illustrations:
     def indication(self, entry: Entry) -> Figure:
         """A close-up and a section; below them its signal, with the fit and the residual."""
         close_up = CloseUp(self._stored, entry, self._listed, self._criteria)
-        charts, row = self._charts(close_up, entry), ROW + BELOW + LEGEND + 6
-        page = Page((WIDTH, TOP + row * (2 if charts else 1)), SCALE)
+        charts, row = self._charts(close_up, entry), ROW + BELOW + LEGEND + LEGEND_LINE + 6
+        page = Page((WIDTH, TOP + (2 * row - LEGEND_LINE - 6 if charts else row)), SCALE)
         right = 2 * LEFT + NARROW + RIGHT
         pictures = [close_up.plan(NARROW / ROW)]
         page.picture((LEFT, TOP, NARROW, ROW), pictures[0])
@@ -89,8 +89,8 @@ class Illustrations:
         if charts:
             strips, top = charts.strips(), TOP + row
             page.picture((LEFT, top, NARROW, ROW), charts.plane(strips[0].x.span, NARROW / ROW))
-            page.picture((right, top, WIDE, ROW / 2 - 3), strips[0], x_axis=False)
-            page.picture((right, top + ROW / 2 + 3, WIDE, ROW / 2 - 3), strips[1])
+            page.picture((right, top, WIDE, ROW / 2 - 5), strips[0], x_axis=False)
+            page.picture((right, top + ROW / 2 + 5, WIDE, ROW / 2 - 5), strips[1])
             page.legend(0, top + ROW + BELOW + LEGEND / 2, strips)
             caption += f" Below, its strongest signal: {charts.channel}."
             caption += "" if charts.fit else " The map holds no fit of it."
@@ -101,12 +101,14 @@ class Illustrations:
         readings, place = self._readings, close_up.place
         reach = NEAR_MM + min(entry.found.length_mm, 200) / 2
         span = place[0] - reach - 4, place[0] + reach + 4
+        count = len(self._stored.record["profile"]["frequencies_hz"])
+        signals = [readings.cleanest(span, k) for k in range(count)]
         strengths = [
-            np.nanmax(abs(readings.frames(span, k).values), initial=0) / (readings.noise(k) or 1)
-            for k in range(len(self._stored.record["profile"]["frequencies_hz"]))
+            np.nanmax(abs(frames.values), initial=0) / (readings.noise(k) or 1)
+            for k, frames in enumerate(signals)
         ]
         frequency = int(np.argmax(strengths))
-        track = Track.at(readings, place, frequency, close_up.line.half + 1, None)
+        track = Track.at(readings, signals[frequency], place, close_up.line.half + 1, None)
         return Charts(readings, track, frequency, span, span) if track else None
 
     def _whole(self, name: str) -> Figure:
@@ -119,7 +121,7 @@ class Illustrations:
         )
         box = geometry.box_of(stored.extent, stored.surface)
         picture = plan(stored, box, raster, self._listed)
-        page = Page((WIDTH, TOP + height + BELOW + LEGEND), SCALE)
+        page = Page((WIDTH, TOP + height + BELOW + LEGEND + LEGEND_LINE), SCALE)
         page.picture((LEFT + (ROOM - width) / 2, TOP, width, height), picture)
         page.legend(0, TOP + height + BELOW + LEGEND / 2, [picture])
         scaled = "to scale" if (width, height) == true else "not to scale"
@@ -128,5 +130,10 @@ class Illustrations:
 
 def _figure(page: Page, caption: str) -> Figure:
     file = io.BytesIO()
-    page.image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG")
+    image = page.image.quantize(method=Image.Quantize.FASTOCTREE)
+    # Quantising greys the paper, which would show as a box in print.
+    colours = np.array(image.getpalette(), np.uint8).reshape(-1, 3)
+    colours[np.asarray(image)[0, 0]] = 255
+    image.putpalette(colours.tobytes())
+    image.save(file, "PNG")
     return Figure("data:image/png;base64," + base64.b64encode(file.getvalue()).decode(), caption)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from ecimg.contracts.arrays import Reals
-from ecimg.report.picture import NO_VALUE, Colouring, Mark, Picture, Raster, Scale
+from ecimg.report.picture import NO_VALUE, Colouring, Mark, Picture, Raster, Scale, rectangle
 from ecimg.report.styles import (
     GROUND,
     HATCH,
@@ -32,8 +32,8 @@ Box = tuple[float, float, float, float]
 """Left, top, width and height."""
 
 # The room that an axis takes, to the left of a picture and below it.
-LEFT, BELOW = 46, 32
-TEXT_PX, LABEL_PX = 10, 11
+LEFT, BELOW = 52, 32
+TEXT_PX, LABEL_PX, LEGEND_LINE = 10, 11, 14
 # Pillow does not smooth lines, so they are drawn with at least this many pixels to a CSS pixel.
 FINEST = 3
 
@@ -106,8 +106,8 @@ class Page:
             self.image.paste(MUTED, corner, mask.rotate(90, expand=True))
 
     def legend(self, left: float, middle: float, pictures: Iterable[Picture]) -> None:
-        """Explain, in one line, the colours, the hatching and the strokes that pictures use."""
-        pictures = list(pictures)
+        """Explain the colours, the hatching and the strokes that pictures use, in a line or two."""
+        pictures, start = list(pictures), left
         rasters = [picture.raster for picture in pictures if picture.raster]
         for colouring in dict.fromkeys(raster.colouring for raster in rasters):
             left = self._colour_bar(left, middle, colouring)
@@ -122,9 +122,14 @@ class Page:
                     np.zeros((1, 1)), (unit.span, unit.span), picture.raster.colouring
                 )
                 stroke = Mark(mark.style, np.array([(0.1, 0.5), (0.9, 0.5)]))
+                if STYLES[mark.style].fill:
+                    stroke = Mark(mark.style, rectangle((0.1, 0.9), (0.1, 0.9)), "polygon")
                 swatches[STYLES[mark.style].name] = Picture(unit, unit, dark, [stroke])
+        face = font(round(TEXT_PX * self._scale))
         for name, swatch in swatches.items():
             if name:
+                if (left + 24) * self._scale + face.getlength(name) > self.image.width:
+                    left, middle = start, middle + LEGEND_LINE
                 self.picture((left, middle - 5, 20, 10), swatch, x_axis=False, y_axis=False)
                 left += 36 + self.text((left + 24, middle), name, anchor="lm")
 
@@ -149,8 +154,15 @@ def ticks(scale: Scale, most: float) -> Iterator[tuple[float, str]]:
     power = 10.0 ** math.floor(math.log10(least))
     steps = [15, 30, 45, 90, 180] if scale.wraps and least > 10 else power * np.array([1, 2, 5, 10])
     step = next(step for step in steps if step >= least * (1 - 1e-9))
-    first, last = math.ceil(min(start, stop) / step - 1e-9), max(start, stop) / step + 1e-9
-    for value in np.arange(first, math.floor(last) + 1) * step:
+
+    def multiples(step: float) -> Reals:
+        first, last = math.ceil(min(start, stop) / step - 1e-9), max(start, stop) / step + 1e-9
+        return np.arange(first, math.floor(last) + 1) * step
+
+    if len(multiples(step)) < 2:  # One label gives no scale.
+        power = 10.0 ** math.floor(math.log10(step := 0.45 * abs(stop - start)))
+        step = math.floor(step / power) * power
+    for value in multiples(step):
         shown = value % 360 if scale.wraps and not 0 <= value <= 360 else value
         yield (value - start) / (stop - start), f"{shown:z.8g}".replace("-", "−")
 
@@ -233,7 +245,7 @@ def _write_labels(
     for text, points in labels:
         width = face.getlength(text) + 2 * scale
         (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
-        for corner in [(x, y) for y in (top - height, bottom) for x in (right, left - width)]:
+        for corner in [(x, y) for x in (right, left - width) for y in (top - height, bottom)]:
             x, y = np.clip(corner, scale, extent - (width, height))
             if not any(-w < a - x < width and -h < b - y < height for a, b, w, h in taken):
                 taken.append((x, y, width, height))

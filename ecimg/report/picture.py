@@ -4,6 +4,7 @@ Two pieces of code draw it: `painter.py` for files, and the viewer's `plot.js` f
 """
 
 import base64
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
@@ -92,6 +93,12 @@ class Picture:
         marks = [vars(mark) | {"points": mark.points.round(4).tolist()} for mark in self.marks]
         raster = self.raster.as_dict() if self.raster else {}
         return {"x": asdict(self.x), "y": asdict(self.y), "marks": marks} | raster
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on: the top of a range of colours."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return float(next(k * power for k in (1, 2, 5, 10) if k * power >= value))
 
 
 def rectangle(xs: Span, ys: Span) -> Reals:

@@ -28,9 +28,7 @@ def plan(stored: StoredMap, box: Box, raster: Raster | None, listed: Sequence[En
             points = geometry.outline(entry.found, surface)
             marks.append(Mark(entry.style, points, "polygon", entry.label))
     inside = [m for m in marks if m.points[:, 0].max() >= start and m.points[:, 0].min() <= stop]
-    return Picture(
-        geometry.scale(surface.u, box[0]), geometry.scale(surface.v, box[1]), raster, inside
-    )
+    return Picture(*geometry.scales(stored, box), raster, inside)
 
 
 def bands(surface: Surface) -> list[tuple[slice, float, float]]:

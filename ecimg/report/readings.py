@@ -77,6 +77,11 @@ class Readings:
         measured, fitted = (part[:, frequency] for part in (fit.measured, fit.fitted))
         return Frames(places, measured, runs), Frames(places, fitted, runs)
 
+    def cleanest(self, span: Span, frequency: int) -> Frames:
+        """What the sizer was given, which is free of wobble, or else the readings."""
+        given, _ = self.fit(span, frequency)
+        return given if len(given.places) else self.frames(span, frequency)
+
     def noise(self, frequency: int) -> float:
         """The standard deviation of one part of one reading, or 0 if it was not recorded."""
         levels = (self.stored.record["notes"].get("signals") or {}).get("noise")

@@ -14,7 +14,7 @@ from ecimg.findings.acceptance import Criteria
 from ecimg.formats.maps.reader import StoredMap
 from ecimg.report import fields, geometry, wording
 from ecimg.report.entries import Entry
-from ecimg.report.picture import Mark, Picture, Raster, Scale, Span, rectangle
+from ecimg.report.picture import Mark, Picture, Raster, Scale, Span, rectangle, round_up
 
 # Several to a voxel in all but the longest cut.
 SAMPLES = 480
@@ -75,10 +75,14 @@ def section(
     seen = fields.smallest_pit_mm(stored, region, block, criteria)[at] <= criteria.pit_diameter_mm
     box = (-line.half, line.half), (surface.thickness * 1e3, 0.0)
     values = np.where(seen | (share > 0.5), share, np.nan)
+    colouring = fields.colourings(stored, criteria)[name]
+    if name == "void" and not geometry.tells_angle(stored):
+        # A void is then spread right round the pipe, and fills little of any voxel.
+        colouring = replace(colouring, high=round_up(max(share.max(), 1e-3)))
     return Picture(
         Scale("along the line (mm)", box[0]),
         Scale("depth (mm)", box[1]),
-        Raster(values, box, fields.colourings(stored, criteria)[name]),
+        Raster(values, box, colouring),
         [mark for entry in listed for mark in _marks(entry, line, surface)],
     )
 

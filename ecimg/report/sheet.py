@@ -14,7 +14,7 @@ from ecimg.formats.maps.reader import StoredMap
 from ecimg.report import fields, geometry, limits, wording
 from ecimg.report.closeup import CloseUp
 from ecimg.report.entries import Entry, deepest_first, entries
-from ecimg.report.painter import BELOW, Box, Page
+from ecimg.report.painter import BELOW, LEGEND_LINE, Box, Page
 from ecimg.report.picture import Picture
 from ecimg.report.plan import bands, plan, reaching
 from ecimg.report.styles import INK, MUTED
@@ -53,7 +53,7 @@ def save_layers(
     top = 38 + LINE * len(heading)
     image = panels(stored, listed, criteria) if stored.extent else []
     close = list(_close_ups(stored, listed, criteria, _bottom(image) + 22))
-    page = Page((WIDTH, top + _bottom(image + close) + 26), SCALE)
+    page = Page((WIDTH, top + _bottom(image + close) + 26 + LEGEND_LINE), SCALE)
 
     title = wording.findings(report) + ("" if report["ended"] else ": the run did not end")
     width = page.text((LEFT, 28), title, 16, colour=INK, bold=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ecimg.report.picture import TOP
 
-INK, MUTED, PAPER, GROUND = "#16203a", "#566076", "#ffffff", "#f5f6fa"
+INK, MUTED, PAPER, GROUND = "#16203a", "#566076", "#ffffff", "#eef0f5"
 # What was not inspected is hatched in greys, which no palette holds.
 HATCH = (214, 217, 222), (150, 155, 165)
 HATCH_PX = 6
@@ -39,6 +39,8 @@ class Style:
 STYLES = {
     "indication": Style("#6fe3ff", 1.5, ring=True, name="indication"),
     "unreliable": Style("#6fe3ff", 1.5, (4, 3), ring=True, name="size not reliable (?)"),
+    # Filled, because the wall loss beneath it is unknown, and is not the 0 that the map holds.
+    "unsized": Style("#6fe3ff", 1.5, (4, 3), "#6fe3ff58", ring=True, name="not sized (?)"),
     "dismissed": Style("#9aa3b8", 1.5, (1.5, 3), ring=True, name="dismissed"),
     "added": Style("#ffffff", 1.5, (7, 2, 1.5, 2), ring=True, name="added by the analyst"),
     "chosen": Style("#ffffff", 2.0, ring=True),
@@ -47,7 +49,8 @@ STYLES = {
     "structure": Style("#c8d2ea", 1.0, fill="#c8d2ea38", name="structure"),
     "doubt": Style("#ffb020", 1.5, (8, 4), name="warning"),
     "zero": Style("#c3c9d6"),
-    "faint": Style("#aab2c5", 1.2),
+    "raw": Style("#9aa3b8", 1.2, name="raw"),
+    "pose": Style("#0b66b3", 1.2),
     # Blue and vermilion stay apart under every kind of colour blindness.
     "measured": Style("#0b66b3", 1.4, name="measured"),
     "fitted": Style("#d55e00", 1.6, (5, 3), name="fitted"),

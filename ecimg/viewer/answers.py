@@ -117,8 +117,11 @@ def signal(path: Path, query: SignalQuery, criteria: Criteria) -> dict[str, Any]
         line = Line.through(now.stored, now.entries[query.chosen].found)
         origin, reach = np.array([line.u, line.v]), line.half + 1
         near = fitted = line.u - line.half - NEAR_MM, line.u + line.half + NEAR_MM
+        frames = readings.cleanest(near, frequency)
+    else:
+        frames = readings.frames((near[0] - reach, near[1] + reach), frequency)
     sensor = query.sensor and min(query.sensor, len(readings.offsets) - 1)
-    track = Track.at(readings, origin, frequency, reach, sensor)
+    track = Track.at(readings, frames, origin, reach, sensor)
     if not track or query.u0 >= query.u1:
         return answer
     charts = Charts(readings, track, frequency, (query.u0, query.u1), fitted)
@@ -153,8 +156,7 @@ def _readout(now: Snapshot, cursor: Reals, criteria: Criteria) -> dict[str, str]
     stored, surface = now.stored, now.stored.surface
     u, v = (int(x // geometry.pitch(axis)) for x, axis in zip(cursor, surface.axes, strict=True))
     voxel, known = Region(range(u, u + 1), range(v, v + 1)), fields.colourings(stored, criteria)
-    place = {axis.key: x for axis, x in zip(surface.axes, cursor.tolist(), strict=True)}
-    readout = {"Place": wording.point(place)}
+    readout = {"Place": wording.point(geometry.place_on(stored, cursor.tolist()))}
     if surface.has_depth:
         readout["Wall loss"] = "not sized"
     unsized = (entry.found for entry in now.entries if not wording.is_sized(entry.found))

@@ -58,7 +58,7 @@ def make_call(path: Path, call: Call) -> int:
         return calling.call_indication(stored, call.action, call.number, **signed)
     if isinstance(call, Withdrawal):
         return calling.withdraw_call(stored, call.number, **signed)
-    place = {axis.key: x for axis, x in zip(stored.surface.axes, call.centre, strict=True)}
+    place = geometry.place_on(stored, call.centre)
     sizes = call.wall_percent, call.length_mm, call.width_mm
     return calling.add_indication(stored, place, *sizes, **signed)
 

@@ -68,7 +68,7 @@ def solid(path: Path, query: Window, criteria: Criteria) -> dict[str, Any]:
     ]
     corners, triangles, levels = _voids(stored, region, criteria)
     edges = [_lines(rectangle(*box), depth, surface) for depth in (0, wall)]
-    ends = [{surface.u.key: u, surface.v.key: box[1][0]} for u in box[0]]
+    ends = [(u, box[1][0]) for u in box[0]]
     return {
         "wall": packed(np.concatenate([_sheet(box, depth, surface) for depth in (0, wall)])),
         "gaps": packed(np.concatenate([np.zeros((0, 3)), *_gaps(stored, region, criteria)])),
@@ -86,7 +86,10 @@ def solid(path: Path, query: Window, criteria: Criteria) -> dict[str, Any]:
             for row, entry, _ in inside
         ]
         + [
-            {"text": wording.point(end), "at": placed(np.array([*end.values(), wall]))[0].tolist()}
+            {
+                "text": wording.point(geometry.place_on(stored, end)),
+                "at": placed(np.array([*end, wall]))[0].tolist(),
+            }
             for end in ends
         ],
         "caption": wording.box({axis.key: box[k] for k, axis in enumerate(surface.axes)}),

@@ -70,18 +70,21 @@ def state(path: Path, query: StateQuery, criteria: Criteria) -> dict[str, Any]:
 def _choices(stored: StoredMap, criteria: Criteria) -> dict[str, Any]:
     """What stays the same for a whole run."""
     surface, profile = stored.surface, stored.record["profile"]
+    titles = (scale.title for scale in geometry.scales(stored, ((0, 1), (0, 1))))
+    lengths = geometry.unit_mm(surface).tolist()
     return {
         "axes": [
             {
                 "key": axis.key,
-                "title": geometry.scale(axis, (0, 1)).title,
+                "title": title,
                 "mm": mm,
                 "pitch": geometry.pitch(axis),
                 "wraps": bool(axis.period),
             }
-            for axis, mm in zip(surface.axes, geometry.unit_mm(surface).tolist(), strict=True)
+            for axis, title, mm in zip(surface.axes, titles, lengths, strict=True)
         ],
         "has_depth": surface.has_depth,
+        "tells_angle": geometry.tells_angle(stored),
         "depths": np.round(surface.depth_edges * 1e3, 6).tolist(),
         "sized": "void" in stored.voxels,
         "fields": {name: one.title for name, one in fields.colourings(stored, criteria).items()},

@@ -26,6 +26,6 @@ export function options(id, pairs, value) {
 export const figure = (value, decimals = 1) => (Number(value.toFixed(decimals)) + 0).toFixed(decimals);
 
 export function placeText(map, place) {
-  const named = place.map((value, k) => [map.axes[k].key.split("_")[0], figure(value), map.axes[k].wraps]);
+  const named = place.slice(0, map.tells_angle ? 2 : 1).map((value, k) => [map.axes[k].key.split("_")[0], figure(value), map.axes[k].wraps]);
   return named.map(([name, value, wraps]) => `${name} ${value}${wraps ? "°" : " mm"}`).join(", ");
 }

@@ -73,6 +73,7 @@ export function showControls({ map, signal, layer, sensor, frequency, pose, soli
   $("field").parentNode.hidden = solid;
   $("layer-box").hidden = solid || !map.has_depth || !["logit", "void"].includes(field);
   $("cut").hidden = $("deep").hidden = !map.has_depth;
+  $("across").parentNode.hidden = !map.tells_angle;
   [$("flat").ariaPressed, $("deep").ariaPressed] = [!solid, solid];
   Object.assign($("follow"), { hidden: map.state !== "running", ariaPressed: following });
 
@@ -141,7 +142,7 @@ const strokes = (map, picture) => [...new Set(picture?.marks.map(({ style }) => 
 function stroke({ name, colour, dashes, fill }) {
   const line = element("u");
   line.style.borderTop = `2px ${!dashes.length ? "solid" : dashes[0] < 2 ? "dotted" : "dashed"} ${colour}`;
-  line.style.background = fill;
+  if (fill) Object.assign(line.style, { border: line.style.borderTop, borderWidth: "1px", height: "10px", background: fill });
   return element("span", [element("i", line), name]);
 }
 

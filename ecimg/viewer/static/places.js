@@ -45,10 +45,10 @@ export function widened([start, stop]) {
 }
 
 /** The lines of the two sections: along the chosen indication or u, and across at the cursor. */
-export function linesOf({ chosen, cursor: [u, v] }) {
+export function linesOf({ map, chosen, cursor: [u, v] }) {
   const along = chosen?.line ?? { u, v, direction: 0, half: HALF_MM };
   const half = chosen ? clamp(chosen.width_mm / 2 + 4, [Math.min(along.half, HALF_MM), WIDEST_MM]) : HALF_MM;
-  return [along, { u, v, direction: along.direction + 90, half }];
+  return map.tells_angle ? [along, { u, v, direction: along.direction + 90, half }] : [along];
 }
 
 const heading = ({ direction }) => [Math.cos, Math.sin].map((part) => part((direction * Math.PI) / 180));

@@ -2,7 +2,7 @@
 
 const INK = "#16203a";
 const MUTED = "#566076";
-const GROUND = "#f5f6fa";
+const GROUND = "#eef0f5";
 // Room for the tick labels and the titles, in pixels.
 export const MARGIN = { left: 58, right: 14, top: 6, bottom: 34 };
 // An outline smaller than this is drawn as a ring of this radius, or the eye would pass over it.
@@ -56,7 +56,14 @@ function ticks([a, b], most, wraps) {
   const least = Math.abs(b - a) / Math.max(most, 2.5);
   const power = 10 ** Math.floor(Math.log10(least));
   const steps = wraps && least > 10 ? [15, 30, 45, 90, 180] : [1, 2, 5, 10].map((k) => k * power);
-  const step = steps.find((candidate) => candidate >= least) ?? steps.at(-1);
+  const values = multiples(a, b, steps.find((candidate) => candidate >= least) ?? steps.at(-1));
+  if (values.length > 1) return values;
+  // One label gives no scale.
+  const step = 0.45 * Math.abs(b - a);
+  return multiples(a, b, step - (step % 10 ** Math.floor(Math.log10(step))));
+}
+
+function multiples(a, b, step) {
   const values = [];
   for (let k = Math.ceil(Math.min(a, b) / step - 1e-6); k <= Math.max(a, b) / step + 1e-6; k++) {
     values.push(Number((k * step).toPrecision(10)));
@@ -135,7 +142,7 @@ export class Plot {
     pen.translate(7, this.top + this.height / 2);
     pen.rotate(-Math.PI / 2);
     pen.textAlign = "center";
-    pen.fillText(title, 0, 0, this.height + 14);
+    pen.fillText(title, 0, 0, this.height + 8);
     pen.restore();
   }
 
@@ -204,8 +211,8 @@ export class Plot {
     Object.assign(pen, { strokeStyle: INK, lineWidth: 3, fillStyle: "#fff" });
     for (const { label, low, high } of labels) {
       const width = pen.measureText(label).width + 3;
-      const corners = [low[1] - 13, high[1] + 1].flatMap((y) =>
-        [high[0] + 2, low[0] - width].map((x) => [
+      const corners = [high[0] + 2, low[0] - width].flatMap((x) =>
+        [low[1] - 13, high[1] + 1].map((y) => [
           Math.min(Math.max(x, this.left + 2), this.left + this.width - width),
           Math.min(Math.max(y, this.top + 3), this.top + this.height - 14),
         ]),

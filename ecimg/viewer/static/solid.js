@@ -1,7 +1,11 @@
 // The 3-D view, from the triangles and lines of ecimg/viewer/solid.py. Loaded when first asked for.
 
 import { $, element } from "./elements.js";
+import { clamp } from "./places.js";
 import * as three from "./vendor/three.js";
+
+// The share of the canvas that the wall fills at first.
+const FILLED = 0.9;
 
 const [canvas, tags] = $("solid").children;
 const renderer = new three.WebGLRenderer({ canvas, antialias: true, preserveDrawingBuffer: true });
@@ -55,14 +59,20 @@ export function show(solid, palette, choose) {
 /** Step back until the wall is in view, unless it is about the size that it was. */
 function frame(geometry) {
   geometry.computeBoundingBox();
-  const { x, y, z } = geometry.boundingBox.getSize(new three.Vector3());
-  const aspect = canvas.clientWidth / canvas.clientHeight;
-  const height = 1.15 * Math.max((x + 0.4 * z) / aspect, Math.hypot(y, 0.5 * z) + 0.2 * x);
-  if (Math.abs(height - framed) < 0.2 * height) return;
-  if (!framed) camera.position.set(0.35, 0.5, 1);
-  framed = height;
-  camera.position.sub(controls.target).setLength(height / 2 / Math.tan((camera.fov * Math.PI) / 360));
+  const size = geometry.boundingBox.getSize(new three.Vector3()).length();
+  if (Math.abs(size - framed) < 0.1 * size) return;
+  if (!framed) camera.position.set(0.25, 0.5, 1);
+  framed = size;
+  camera.position.sub(controls.target);
   controls.target.set(0, 0, 0);
+  camera.lookAt(controls.target);
+  const [slope, aspect] = [FILLED * Math.tan((camera.fov * Math.PI) / 360), canvas.clientWidth / canvas.clientHeight];
+  const { position } = geometry.attributes;
+  const distances = Array.from({ length: position.count }, (_, k) => {
+    const { x, y, z } = new three.Vector3().fromBufferAttribute(position, k).applyQuaternion(camera.quaternion.clone().invert());
+    return z + Math.max(Math.abs(x) / aspect, Math.abs(y)) / slope;
+  });
+  camera.position.setLength(Math.max(...distances));
   controls.update();
 }
 
@@ -83,6 +93,8 @@ function render() {
   for (const { tag, at } of labels) {
     const { x, y, z } = at.clone().project(camera);
     tag.hidden = z > 1;
-    Object.assign(tag.style, { left: `${((1 + x) / 2) * width}px`, top: `${((1 - y) / 2) * height}px` });
+    // The places of the wall's ends are written in full, even at the canvas's edge.
+    const half = tag.matches("span") && Math.abs(x) < 1 ? tag.offsetWidth / 2 + 4 : -Infinity;
+    Object.assign(tag.style, { left: `${clamp(((1 + x) / 2) * width, [half, width - half])}px`, top: `${((1 - y) / 2) * height}px` });
   }
 }

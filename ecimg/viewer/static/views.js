@@ -4,7 +4,7 @@ import { $ } from "./elements.js";
 import { alongLine, clamp, distanceAlong, linesOf } from "./places.js";
 import { MARGIN, Plot, begin, inner } from "./plot.js";
 
-const BETWEEN_PX = 8;
+const BETWEEN_PX = 12;
 // The marks that the page adds to those of the server.
 const OWN_STYLES = {
   cursor: { colour: "#566076", width: 1, dashes: [4, 3] },
