@@ -6,13 +6,11 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
-from ecimg.batch.row import Row
-from ecimg.batch.tube import Outcome, Settings, process
+from ecimg.batch.tube import Outcome, Settings, Tube, process
 from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 
@@ -63,30 +61,29 @@ def _joined(scheduler: str) -> Client:
     return client
 
 
-def each_tube(client: Client, scans: dict[str, Path], settings: Settings) -> Iterator[Outcome]:
-    """What `process` gives for each scan, as it finishes."""
+def each_tube(client: Client, tubes: list[Tube], settings: Settings) -> Iterator[Outcome]:
+    """What `process` gives for each tube, as it finishes."""
 
-    def submit(names: list[str]) -> dict[Future[Outcome], str]:
-        paths = [scans[name] for name in names]
+    def submit(tubes: list[Tube]) -> dict[Future[Outcome], Tube]:
         # A key of its own, or a scheduler that outlives a batch could answer from memory.
         key = f"tube-{secrets.token_hex(8)}"
-        futures = client.map(process, names, paths, settings=settings, key=key, pure=False)
-        return dict(zip(futures, names, strict=True))
+        futures = client.map(process, tubes, settings=settings, key=key, pure=False)
+        return dict(zip(futures, tubes, strict=True))
 
-    suspects = []
-    names = submit(list(scans))
-    for future in as_completed(names):
-        name = names.pop(future)
+    blamed = []
+    submitted = submit(tubes)
+    for future in as_completed(submitted):
+        tube = submitted.pop(future)
         if future.status == "error" and isinstance(future.exception(), KilledWorker):
-            suspects.append(name)
+            blamed.append(tube)
         else:
-            yield _outcome(future, name)
+            yield _outcome(future, tube, settings)
     # Dask also blames the tubes that were waiting at a worker when it died. Try each alone.
-    for name in suspects:
-        yield _outcome(*submit([name]).popitem())
+    for tube in blamed:
+        yield _outcome(*submit([tube]).popitem(), settings)
 
 
-def _outcome(future: Future[Outcome], name: str) -> Outcome:
+def _outcome(future: Future[Outcome], tube: Tube, settings: Settings) -> Outcome:
     try:
         return future.result()
     except KilledWorker:
@@ -95,4 +92,4 @@ def _outcome(future: Future[Outcome], name: str) -> Outcome:
         reason = "The scheduler was lost, or cancelled it. Run the same command again."
     except Exception as error:
         reason = f"{error!r}. `ecimg replay` on this scan shows more."
-    return Row(tube=name, verdict="failed", reason=reason), False
+    return settings.failed(tube, reason), False

@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from ecimg.contracts.errors import InputError
 
-TABLE, SUMMARY = "tubes.csv", "summary.html"
+TABLE, SUMMARY, SHEET = "tubes.csv", "summary.html", "sheet.html"
 MAPS, REPORTS, SUPERSEDED = "maps", "reports", "superseded"
 # Marks the folder as a batch's own. It holds the lock, and a receipt for each finished map.
 STATE = ".ecimg-batch"
@@ -29,13 +29,27 @@ class TubeFiles:
 
     @property
     def report(self) -> Path:
-        """Its HTML report, if it has one."""
+        """Its HTML report."""
         return self.folder / REPORTS / f"{self.name}.html"
 
     @property
     def receipt(self) -> Path:
         """A hash of the finished map's identity, and of all that went into it."""
         return self.folder / STATE / f"{self.name}.done"
+
+    @property
+    def report_receipt(self) -> Path:
+        """A hash of what the report was drawn from."""
+        return self.folder / STATE / f"{self.name}.drawn"
+
+    @property
+    def carried_calls(self) -> Path:
+        """The analyst's calls, on their way from a superseded map to the next."""
+        return self.folder / STATE / f"{self.name}.calls"
+
+    def superseded(self, number: int) -> Path:
+        """One of its earlier maps. They are numbered from 1."""
+        return self.folder / SUPERSEDED / f"{self.name}.{number}.zarr"
 
 
 @contextmanager

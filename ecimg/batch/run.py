@@ -3,16 +3,15 @@
 import sys
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from ecimg.batch.cluster import connected, each_tube
-from ecimg.batch.folder import claimed
+from ecimg.batch.folder import SHEET, SUMMARY, TABLE, claimed
 from ecimg.batch.row import Row, ranked
 from ecimg.batch.summary import write_summary
-from ecimg.batch.tube import Outcome, Settings
+from ecimg.batch.tube import Outcome, Settings, Tube
 from ecimg.report.wording import printable
 
 # Writing the table of 10,000 tubes takes about a second.
@@ -21,27 +20,27 @@ NOT_REACHED = "The batch has not reached it. If that has stopped, run the same c
 
 
 def run_batch(
-    scans: dict[str, Path],
+    tubes: list[Tube],
     settings: Settings,
     length_mm: float | None,
     scheduler: str | None,
     workers: int | None,
-) -> tuple[list[Row], int]:
-    """Map the scans and write the table. Gives its rows, and how many maps were already there."""
-    rows = {name: Row(tube=name, verdict="failed", reason=NOT_REACHED) for name in scans}
+) -> list[Row]:
+    """Map the scans and write the table. Gives its rows."""
+    rows = {tube.name: settings.failed(tube, NOT_REACHED) for tube in tubes}
 
     def publish() -> list[Row]:
         table = ranked(rows.values(), length_mm)
-        write_summary(table, settings.folder, settings.reject_percent, length_mm)
+        write_summary(table, settings.folder, length_mm)
         return table
 
     skipped = 0
-    with claimed(settings.folder), connected(scheduler, workers, len(scans)) as client:
+    with claimed(settings.folder), connected(scheduler, workers, len(tubes)) as client:
         # At once, so that not even a kill leaves an earlier run's verdicts standing.
         publish()
         due = time.monotonic() + REWRITE_EVERY_S
         try:
-            for row, was_there in _shown(each_tube(client, scans, settings), len(scans)):
+            for row, was_there in _shown(each_tube(client, tubes, settings), len(tubes)):
                 rows[row.tube] = row
                 skipped += was_there
                 if time.monotonic() > due:
@@ -52,7 +51,9 @@ def run_batch(
             raise
         finally:
             table = publish()
-    return table, skipped
+    kept = f" Already mapped, and skipped: {skipped:,}." if skipped else ""
+    print(f"Wrote {TABLE}, {SUMMARY} and {SHEET} in {settings.folder}.{kept}", file=sys.stderr)
+    return table
 
 
 def _shown(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]:

@@ -13,47 +13,58 @@ COMPANION_ENDINGS = (".toml", ".json")
 MOST_NAMED = 5
 
 
-def find_scans(given: list[Path], listing: Path | None, out: Path) -> dict[str, Path]:
-    """The absolute path of each tube's scan. One that does not exist stays in, to be reported."""
+def find_scans(
+    given: list[Path], listing: Path | None, out: Path, table: Path | None = None
+) -> dict[str, Path]:
+    """The absolute path of each tube's scan. One that does not exist stays in, to be reported.
+
+    The list, the `table` of identities and `out` may lie among the scans.
+    """
+    ours = {path.resolve() for path in (listing, out, table) if path}
     if listing is not None:
         lines = map(str.strip, read_text(listing).splitlines())
         given = [*given, *(listing.parent / line for line in lines if line[:1] not in ("", "#"))]
     tubes: dict[str, Path] = {}
     for source in given:
-        for scan in _in_folder(source, out) if source.is_dir() else [source]:
+        for scan in _in_folder(source, ours) if source.is_dir() else [source]:
             # Some file systems would give two names that differ only in case one map.
-            first = tubes.setdefault(_tube_name(scan).casefold(), scan)
+            first = tubes.setdefault(tube_name(scan).casefold(), scan)
             if first.resolve() != scan.resolve():
                 raise InputError(
-                    f"{first} and {scan} would both be the tube {_tube_name(scan)}. "
+                    f"{first} and {scan} would both be the tube {tube_name(scan)}. "
                     "Rename one, or run them as two batches."
                 )
     if not tubes:
         raise InputError("There are no scans to map. Give a folder, files, or --list FILE.")
-    return {_tube_name(scan): scan.absolute() for scan in tubes.values()}
+    return {tube_name(scan): scan.absolute() for scan in tubes.values()}
 
 
-def _tube_name(scan: Path) -> str:
+def tube_name(scan: Path) -> str:
+    """The name of the file, without the ending of a scan."""
     ending = next((end for end in SCAN_ENDINGS if scan.name.lower().endswith(end)), "")
     return scan.name[: len(scan.name) - len(ending)] or scan.name
 
 
-def _in_folder(folder: Path, out: Path) -> Iterator[Path]:
+def some_of(names: list[str]) -> str:
+    """The first few, for a message."""
+    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more
+
+
+def _in_folder(folder: Path, ours: set[Path]) -> Iterator[Path]:
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    entries = [entry for entry in entries if entry.resolve() not in ours]
     scans = {entry for entry in entries if entry.name.lower().endswith(SCAN_ENDINGS)}
     if not scans:
         raise InputError(f"{folder} holds no scans: files that end in {', '.join(SCAN_ENDINGS)}.")
     others = [
         entry.name
         for entry in entries
-        if entry not in scans
-        and not entry.name.lower().endswith(COMPANION_ENDINGS)
-        and entry.resolve() != out.resolve()
+        if entry not in scans and not entry.name.lower().endswith(COMPANION_ENDINGS)
     ]
     if others:
-        more = f" and {len(others) - MOST_NAMED:,} more" if len(others) > MOST_NAMED else ""
         advise(
-            f"Left out of the batch, in {folder}: {', '.join(others[:MOST_NAMED])}{more}. "
+            f"Left out of the batch, in {folder}: {some_of(others)}. "
             "If they are scans, or folders of scans, name them on the command line."
         )
     yield from sorted(scans)

@@ -1,37 +1,34 @@
-"""The table of all tubes: as CSV, as a page, and in short as text."""
+"""The table of all tubes: as CSV, as a page, as a tube sheet, and in short as text."""
 
-import csv
-import math
+import base64
+import hashlib
 import textwrap
 from collections import Counter
-from dataclasses import astuple, fields
+from dataclasses import fields
+from importlib.resources import files
 from pathlib import Path
 
 import jinja2
 
 import ecimg
-from ecimg.batch.folder import SUMMARY, TABLE
+from ecimg.batch.folder import SHEET, SUMMARY, TABLE
 from ecimg.batch.row import VERDICTS, Row
+from ecimg.batch.sheet import sheet
+from ecimg.contracts.identity import KEYS
 from ecimg.files.output import new_file
 from ecimg.report import wording
-from ecimg.report.records import _cell
+from ecimg.report.spreadsheet import csv_bytes
 from ecimg.report.table import WIDTH
 
 # Tubes that are printed. A screenful: the files hold them all.
 MOST_PRINTED = 10
 
 
-def write_summary(
-    rows: list[Row], folder: Path, reject_percent: float, length_mm: float | None
-) -> None:
-    """Replace the folder's table and page."""
-    with (
-        new_file(folder / TABLE, overwrite=True) as draft,
-        draft.open("w", encoding="utf-8", newline="") as file,
-    ):
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow([*(field.name for field in fields(Row)), "reject_percent"])
-        table.writerows([*map(_cell, astuple(row)), reject_percent] for row in rows)
+def write_summary(rows: list[Row], folder: Path, length_mm: float | None) -> None:
+    """Replace the folder's table and pages. `rows` are worst first."""
+    columns = [field.name for field in fields(Row)]
+    with new_file(folder / TABLE, overwrite=True) as draft:
+        draft.write_bytes(csv_bytes(columns, (vars(row).values() for row in rows)))
 
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader(
@@ -42,50 +39,78 @@ def write_summary(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("summary.html").render(
-        name=folder.resolve().name,
-        rows=rows,
-        tally=_tally(rows),
-        wall=_wall,
-        limit=reject_percent,
-        length_mm=length_mm,
-        probes={row.profile: row.blind_spots for row in rows if row.profile},
-        software=f"ecimg {ecimg.__version__}",
-    )
-    with new_file(folder / SUMMARY, overwrite=True) as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
+    script = files("ecimg.batch").joinpath("sheet.js").read_text(encoding="utf-8")
+    facts = {
+        "name": folder.resolve().name,
+        "rows": rows,
+        "tally": _tally(rows),
+        "criteria": f"Reject limit {rows[0].reject_percent:g}% of the wall, "
+        f"for pits {rows[0].pit_diameter_mm:g} mm across or wider.",
+        "called": any(row.analyst_verdict for row in rows),
+        "identity": {
+            key: values
+            for key in KEYS
+            if (values := sorted({getattr(row, key) for row in rows} - {""}))
+        },
+        "guessed": _guessed(rows),
+        "length_mm": length_mm,
+        "diameter": wording.diameter,
+        "probes": {row.profile: row.blind_spots for row in rows if row.profile},
+        "software": f"ecimg {ecimg.__version__}",
+        "sheet": sheet(rows),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    for name in (SUMMARY, SHEET):
+        with new_file(folder / name, overwrite=True) as draft:
+            page = templates.get_template(name).render(facts)
+            draft.write_bytes(page.encode(errors="replace"))
 
 
 def summary_text(rows: list[Row]) -> str:
-    """The count of each verdict, and the worst tubes that are not accepted."""
-    doubtful = [row for row in rows if row.verdict != "accept"]
-    lines = [_tally(rows)] + [""] * bool(doubtful)
+    """The count of each verdict, the worst tubes, and what the verdicts do not speak for."""
+    doubtful = [row for row in rows if {row.verdict, row.standing_verdict} != {"accept"}]
+    lines = _wrapped(_tally(rows)) + [""] * bool(doubtful)
     for row in doubtful[:MOST_PRINTED]:
-        worst = f"{_wall(row)} at {row.place}. " if row.place else ""
-        lines += textwrap.wrap(
-            wording.printable(f"{row.tube}: {worst}{row.reason}"),
-            WIDTH,
-            initial_indent=f"{row.verdict.upper():8}",
-            subsequent_indent=" " * 8,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+        worst = f"{row.wall_text} at {row.place}. " if row.place else ""
+        text = f"{worst}{row.reason}"
+        if row.analyst_verdict:
+            text = f"After the calls: {row.analyst_reason} Program: {row.verdict}. {text}"
+        lines += _wrapped(f"{row.tube}: {text}", f"{row.standing_verdict.upper():8}")
     if len(doubtful) > MOST_PRINTED:
-        lines.append(f"and {len(doubtful) - MOST_PRINTED:,} more that are not accepted.")
+        lines.append(f"and {len(doubtful) - MOST_PRINTED:,} more in the table.")
+    notes = [f"Not checked: {text}" for text in sorted({row.blind_spots for row in rows} - {""})]
+    for note in filter(None, [_guessed(rows), *notes]):
+        lines += ["", *_wrapped(note)]
     return "\n".join(lines)
 
 
+def _wrapped(text: str, label: str = "") -> list[str]:
+    return textwrap.wrap(
+        wording.printable(text),
+        WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
 def _tally(rows: list[Row]) -> str:
-    counts = Counter(row.verdict for row in rows)
-    each = ", ".join(f"{counts[word]:,} {word}" for word in VERDICTS if counts[word])
-    return f"{wording.counted(len(rows), 'tube')}: {each}."
+    def each(verdicts: list[str]) -> str:
+        counts = Counter(verdicts)
+        return ", ".join(f"{counts[word]:,} {word}" for word in VERDICTS if counts[word])
+
+    tally = f"{wording.counted(len(rows), 'tube')}: {each([row.verdict for row in rows])}."
+    if any(row.analyst_verdict for row in rows):
+        tally += f" After the calls: {each([row.standing_verdict for row in rows])}."
+    return tally
 
 
-def _wall(row: Row) -> str:
-    """Such as `45% (38-52)`, with a question mark if that is not reliable."""
-    if row.wall_percent is None:
+def _guessed(rows: list[Row]) -> str:
+    if not (profiles := [row.profile for row in rows if row.profile_guessed]):
         return ""
-    share = f"{row.wall_percent:.0f}%"
-    if not row.reliable or row.wall_low_percent is None or row.wall_high_percent is None:
-        return f"{share}?"
-    return f"{share} ({math.floor(row.wall_low_percent)}-{math.ceil(row.wall_high_percent)})"
+    return (
+        f"The profile of {wording.counted(len(profiles), 'scan')} was guessed to be "
+        f"{' or '.join(sorted(set(profiles)))}. If that is wrong, so are the sizes: give --profile."
+    )

@@ -1,22 +1,30 @@
-"""The task that a worker runs: one scan to its map and its row."""
+"""The task that a worker runs: one scan to its map, its report and its row."""
 
 import hashlib
 import io
 import itertools
 import json
+import os
 import threading
 from contextlib import redirect_stderr, suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import ecimg
-from ecimg.batch.folder import STATE, SUPERSEDED, TubeFiles
+from ecimg.batch.folder import STATE, TubeFiles
 from ecimg.batch.row import Row
+from ecimg.contracts.doubts import Doubt, keeping
 from ecimg.contracts.errors import InputError, PluginError
+from ecimg.contracts.identity import Identity
+from ecimg.files import platform
+from ecimg.files.output import new_file
+from ecimg.findings.acceptance import Criteria
+from ecimg.formats.calls import CALLS
 from ecimg.formats.maps.layout import read_root
-from ecimg.formats.scans.scan import profile_for
-from ecimg.inspection import Inspection
+from ecimg.formats.maps.reader import StoredMap
+from ecimg.formats.scans.scan import profile_for, states_profile
+from ecimg.pipeline.loop import Watcher
 from ecimg.pipeline.options import Options
 from ecimg.pipeline.session import map_file, recorded_signals
 from ecimg.pipeline.signals import signal_options
@@ -26,10 +34,19 @@ from ecimg.report.html import write_report
 Outcome = tuple[Row, bool]
 """A tube's row, and whether its map was already there."""
 
-# A run collects the warnings of its whole process, so two at once would take each other's.
+# Standard error belongs to the whole process, and so do the warnings of a plugin's threads.
 _ONE_AT_A_TIME = threading.Lock()
 # The last profile, by its text. Its model keeps tables that the next tube would load again.
 _kept: dict[str, Profile] = {}
+
+
+@dataclass(frozen=True)
+class Tube:
+    """A scan, and the identity that the batch was given for it."""
+
+    name: str
+    scan: Path
+    identity: Identity
 
 
 @dataclass(frozen=True)
@@ -42,48 +59,76 @@ class Settings:
     signals: dict[str, Any]
     """The arguments of `signal_options`. They are laid over each recording's own."""
     read: dict[str, str | None]
-    reject_percent: float
+    criteria: Criteria
     overwrite: bool
 
+    def failed(self, tube: Tube, reason: str) -> Row:
+        """The row of a tube of which nothing is known."""
+        known: dict[str, Any] = asdict(self.criteria) | tube.identity
+        return Row(tube=tube.name, verdict="failed", reason=reason, **known)
 
-def process(name: str, scan: Path, settings: Settings) -> Outcome:
+
+def process(tube: Tube, settings: Settings) -> Outcome:
     """Map a scan unless that is done, and judge the map. A fault gives a failed row."""
-    files = TubeFiles(settings.folder, name)
+    files = TubeFiles(settings.folder, tube.name)
+    # The workers already fill the cores.
+    os.environ["ECIMG_CORES"] = "1"
     # Thousands of tubes would bury the progress. The map keeps its warnings.
     with _ONE_AT_A_TIME, redirect_stderr(io.StringIO()):
         try:
             if not (settings.folder / STATE).is_dir():
                 raise InputError(f"A worker cannot see {settings.folder}. Use a shared folder.")
-            files.report.unlink(missing_ok=True)
-            inspection, skipped = _mapped(scan, files, settings)
-            return _row(inspection, files, settings.reject_percent), skipped
+            stored, skipped = _mapped(tube, files, settings)
+            stated = settings.profile or states_profile(tube.scan, settings.read["encoding"])
+            row = replace(
+                Row.of(tube.name, stored, settings.criteria),
+                map=files.map.relative_to(files.folder).as_posix(),
+                report=files.report.relative_to(files.folder).as_posix(),
+                profile_guessed=not stated,
+            )
+            _report(stored, row, files, settings.criteria)
         except (InputError, PluginError, OSError) as error:
-            return Row(tube=name, verdict="failed", reason=str(error)), False
+            with suppress(OSError):
+                platform.unlink(files.report)
+            return settings.failed(tube, str(error)), False
+    return row, skipped
 
 
-def _row(inspection: Inspection, files: TubeFiles, reject_percent: float) -> Row:
-    row = Row.of(files.name, inspection, reject_percent)
-    row = replace(row, map=files.map.relative_to(files.folder).as_posix())
-    if row.verdict == "accept" and not row.indications:
-        return row
-    write_report(inspection, files.report, reject_percent, overwrite=True)
-    return replace(row, report=files.report.relative_to(files.folder).as_posix())
+def _report(stored: StoredMap, row: Row, files: TubeFiles, criteria: Criteria) -> None:
+    """Draw the report, unless the one that is there is of this map and gave this row."""
+    receipt = _digest(stored.record["run"], vars(row))
+    with suppress(OSError):
+        if files.report.is_file() and files.report_receipt.read_bytes() == receipt:
+            return
+    platform.unlink(files.report)
+    files.report_receipt.write_bytes(receipt)
+    write_report(stored, files.report, criteria, overwrite=True)
 
 
-def _mapped(scan: Path, files: TubeFiles, settings: Settings) -> tuple[Inspection, bool]:
-    profile = _reused(profile_for(scan, settings.profile, settings.read["encoding"]))
-    signals = signal_options(profile, **settings.signals, stored=recorded_signals(scan))
-    options = replace(settings.options, signals=signals)
-    recipe = [ecimg.__version__, profile.text, options.as_dict()]
-    recipe += [settings.read]
+def _mapped(tube: Tube, files: TubeFiles, settings: Settings) -> tuple[StoredMap, bool]:
+    doubts: list[Doubt] = []
+    with keeping(doubts.append):
+        profile = _reused(profile_for(tube.scan, settings.profile, settings.read["encoding"]))
+        signals = signal_options(profile, **settings.signals, stored=recorded_signals(tube.scan))
+    options = replace(settings.options, signals=signals, identity=tube.identity)
+    recipe = [ecimg.__version__, profile.text, options.as_dict(), settings.read]
     if files.map.exists() and not settings.overwrite:
-        if finished := _finished(scan, files, recipe):
+        if finished := _finished(tube.scan, files, recipe):
             return finished, True
         _set_aside(files)
-    map_file(scan, files.map, profile, options, settings.read, overwrite=True)
-    inspection = Inspection(files.map)
-    files.receipt.write_text(_receipt(inspection, inspection.notes["source"]["sha256"], recipe))
-    return inspection, False
+    platform.unlink(files.report)
+
+    def begun(frames: int | None) -> Watcher:
+        if files.carried_calls.exists() and not (files.map / CALLS).exists():
+            platform.rename(files.carried_calls, files.map / CALLS)
+        platform.unlink(files.carried_calls)
+        return lambda frame, found: None
+
+    run: dict[str, Any] = {"overwrite": True, "begun": begun, "earlier": doubts}
+    map_file(tube.scan, files.map, profile, options, settings.read, **run)
+    stored = StoredMap(files.map)
+    files.receipt.write_bytes(_receipt(stored, stored.record["notes"]["source"]["sha256"], recipe))
+    return stored, False
 
 
 def _reused(profile: Profile) -> Profile:
@@ -92,23 +137,25 @@ def _reused(profile: Profile) -> Profile:
     return _kept.setdefault(profile.text, profile)
 
 
-def _finished(scan: Path, files: TubeFiles, recipe: list[Any]) -> Inspection | None:
+def _finished(scan: Path, files: TubeFiles, recipe: list[Any]) -> StoredMap | None:
     """The map, if it is whole and was made from these bytes in this way."""
     if not scan.is_file():
         raise InputError(f"{scan} does not exist, or is not a file.")
     with scan.open("rb") as file:
         sha256 = hashlib.file_digest(file, "sha256").hexdigest()
     with suppress(InputError, OSError):
-        inspection = Inspection(files.map)
-        if files.receipt.read_bytes() == _receipt(inspection, sha256, recipe).encode():
-            inspection.report()  # Reads the coverage, and so raises if that is damaged.
-            return inspection
+        stored = StoredMap(files.map)
+        if files.receipt.read_bytes() == _receipt(stored, sha256, recipe):
+            return stored
     return None
 
 
-def _receipt(inspection: Inspection, sha256: str, recipe: list[Any]) -> str:
-    facts = [inspection._stored.record["run"], inspection.ended, sha256, recipe]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+def _receipt(stored: StoredMap, sha256: str, recipe: list[Any]) -> bytes:
+    return _digest(stored.record["run"], stored.record["ended"], sha256, recipe)
+
+
+def _digest(*facts: Any) -> bytes:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest().encode()
 
 
 def _set_aside(files: TubeFiles) -> None:
@@ -116,7 +163,9 @@ def _set_aside(files: TubeFiles) -> None:
     with suppress(InputError):
         if not read_root(files.map)["attributes"]["ecimg"].get("ended"):
             return  # Half a map is worth nothing. The writer replaces it, unless it is in use.
-    folder = files.folder / SUPERSEDED
-    folder.mkdir(exist_ok=True)
-    names = (folder / f"{files.name}.{number}.zarr" for number in itertools.count(1))
-    files.map.rename(next(name for name in names if not name.exists()))
+    if (files.map / CALLS).exists():
+        with new_file(files.carried_calls, overwrite=True) as draft:
+            draft.write_bytes((files.map / CALLS).read_bytes())
+    free = next(path for path in map(files.superseded, itertools.count(1)) if not path.exists())
+    free.parent.mkdir(exist_ok=True)
+    platform.rename(files.map, free)

@@ -1,5 +1,7 @@
-"""The options that several commands share."""
+"""What several commands share: their options, and how they print."""
 
+import codecs
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,6 +83,18 @@ def named_values(pairs: list[str] | None, flag: str = "--option") -> dict[str, s
             raise InputError(f"{flag} takes NAME=VALUE, not {pair!r}.")
         named[name.strip().replace("-", "_")] = value.strip()
     return named
+
+
+def print_text(text: str) -> None:
+    """Print users' text, with `?` for what the console's code page lacks."""
+    code_page = sys.stdout.encoding or "utf-8"
+    print(text.encode(code_page, "replace").decode(code_page), flush=True)
+
+
+def print_csv(table: bytes) -> None:
+    """ASCII needs no byte-order mark, and a script then finds the first column by its name."""
+    plain = table.removeprefix(codecs.BOM_UTF8)
+    sys.stdout.buffer.write(plain if plain.isascii() else table)
 
 
 def criteria(reject_percent: float | None, pit_diameter_mm: float | None = None) -> "Criteria":

@@ -61,7 +61,7 @@ def tubes(tmp_path, scans):
 
 
 def table(tmp_path):
-    with (tmp_path / "out" / "tubes.csv").open(encoding="utf-8") as file:
+    with (tmp_path / "out" / "tubes.csv").open(encoding="utf-8-sig") as file:
         return {row["tube"]: row for row in csv.DictReader(file)}
 
 
@@ -122,7 +122,7 @@ def test_tubes_are_mapped_as_replay_maps_them_and_no_doubtful_one_is_accepted(
     assert "7 of 7: " in done.stderr
 
     alone = ecimg.replay(tubes / "holed.csv", tmp_path / "alone.zarr")
-    assert float(rows["holed"]["wall_percent"]) == alone.indications[0].wall_percent
+    assert float(rows["holed"]["wall_percent"]) == round(alone.indications[0].wall_percent)
     for name in ("holed", "holed #2"):
         assert same_map(alone.path, tmp_path / "out" / rows[name]["map"])
     page = (tmp_path / "out" / "summary.html").read_text(encoding="utf-8")
@@ -158,6 +158,31 @@ def test_a_second_run_skips_only_what_is_finished_and_unchanged(dask, tubes, tmp
     assert not (tmp_path / "out" / "superseded" / "sound.1.zarr").exists()
     assert not skipped(reading_unit="1.01")
     assert not skipped(reading_unit="1.01", decimal="point")
+
+
+def test_rows_carry_identity_limits_and_calls_that_outlast_a_new_map(dask, tubes, tmp_path):
+    def rows(**options):
+        given = {"scheduler": dask[0], "identity": {"component": "HX-1"}, "length_mm": 50}
+        table = ecimg.replay_batch(tubes, tmp_path / "out", **given, **options)
+        return {row["tube"]: row for row in table}
+
+    (tubes / "ids.csv").write_text("tube,row,column\nholed,2,3\nsound,2,4\n")
+    holed, sound = rows(identity_table=tubes / "ids.csv").values()
+    assert (holed["component"], holed["row"], holed["column"]) == ("HX-1", "2", "3")
+    assert holed["profile_guessed"]
+    assert 0 < sound["smallest_pit_mm"] < sound["pit_diameter_mm"]
+    assert "thinning" in sound["blind_spots"]
+
+    (tubes / "ids.csv").unlink()
+    ecimg.open_map(tmp_path / "out" / holed["map"]).dismiss(1, by="Analyst 1", reason="A dent")
+    (tubes / "sound.csv").write_text(without(tubes / "sound.csv", 60, 140))
+    sound, holed = rows(profile="bobbin-10").values()
+    assert (tmp_path / "out" / "superseded" / "holed.1.zarr").is_dir()
+    assert (holed["verdict"], holed["analyst_verdict"]) == ("reject", "accept")
+    assert not holed["profile_guessed"]
+    assert "A dent" in (tmp_path / "out" / holed["report"]).read_text(encoding="utf-8")
+    assert (sound["verdict"], sound["analyst_verdict"]) == ("review", None)
+    assert rows(pit_diameter_mm=0.1)["holed"]["analyst_verdict"] == "review"
 
 
 def test_a_killed_workers_tube_is_mapped_by_another(dask, environment, tubes, tmp_path):
@@ -207,6 +232,8 @@ def test_a_scan_that_kills_local_workers_fails_alone(cli, environment, tubes, tm
     [
         ("tubes", {}, "not made by `ecimg batch`"),
         ("out", {"algorithm": "nonesuch"}, "Known: convex"),
+        ("out", {"sizer": "nonesuch"}, "Known: fit"),
+        ("out", {"identity": ["rank=1"]}, "none of component"),
         ("out", {"profile": "nonesuch"}, "Built in"),
         ("out", {"calibration": Path("nonesuch.json")}, "nonesuch.json"),
         ("out", {"length_mm": float("nan")}, "--length-mm takes"),

@@ -1,4 +1,8 @@
+from ecimg import Doubt
 from ecimg.batch.row import Row, ranked
+from ecimg.findings.acceptance import Criteria
+from ecimg.formats.maps.reader import StoredMap
+from tools.map_rig import drawn_pipe
 
 
 def row(tube, verdict="accept", length_mm=20_000, profile="bobbin", **figures):
@@ -28,3 +32,20 @@ def test_a_given_length_takes_the_place_of_that_comparison():
     rows = [row("a"), row("b"), row("u-bend", length_mm=15_000), row("leak", "reject", 100)]
     assert verdicts(rows, 15_000)["u-bend"] == "accept"
     assert list(verdicts(rows, 21_000).values()) == ["reject", "review", "review", "review"]
+
+
+def test_the_analysts_verdict_ranks_a_tube_and_does_not_excuse_a_short_scan():
+    rows = [
+        row("dent", "reject", analyst_verdict="accept"),
+        row("missed", analyst_verdict="reject"),
+    ]
+    rows += [row("cut", "reject", length_mm=100, analyst_verdict="accept")]
+    standing = [(each.tube, each.standing_verdict) for each in ranked(rows, None)]
+    assert standing == [("missed", "reject"), ("cut", "review"), ("dent", "accept")]
+
+
+def test_a_row_carries_every_doubt_with_its_place(tmp_path):
+    doubts = [Doubt("frozen", "Frozen.", {"z_mm": (8, 16)}), Doubt("loud", "Too loud.")]
+    path = drawn_pipe(tmp_path / "map.zarr", 40, doubts=[doubt.as_dict() for doubt in doubts])
+    found = Row.of("tube", StoredMap(path), Criteria())
+    assert (found.verdict, found.warnings) == ("review", "At z 8 to 16 mm: Frozen. Too loud.")
