@@ -1,7 +1,12 @@
 # The public names, for `lazy_loader` and for type checkers. Each is promised for ever.
 
 from .api.acquire import acquire as acquire
+from .api.batch import replay_batch as replay_batch
+from .api.calibrate import calibrate as calibrate
+from .api.compare import compare_inspections as compare_inspections
+from .api.export import export as export
 from .api.replay import replay as replay
+from .api.simulate import simulate as simulate
 from .contracts.digitiser import Digitiser as Digitiser
 from .contracts.doubts import Doubt as Doubt
 from .contracts.doubts import warn as warn
@@ -21,6 +26,7 @@ from .contracts.indication import Indication as Indication
 from .contracts.indication import Structure as Structure
 from .contracts.pose import PosedModel as PosedModel
 from .contracts.pose import PoseTerm as PoseTerm
+from .contracts.pose import SoundPartModel as SoundPartModel
 from .contracts.problem import Problem as Problem
 from .contracts.problem import Recovery as Recovery
 from .contracts.shapes import Void as Void

@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ecimg.contracts.errors import InputError
 from ecimg.contracts.indication import Indication
+from ecimg.files.output import new_file
 from ecimg.findings import calling
 from ecimg.findings.acceptance import PIT_DIAMETER_MM, REJECT_PERCENT, Criteria
 from ecimg.findings.summary import summary
@@ -91,6 +93,32 @@ class Inspection:
     def withdraw(self, call: int, *, by: str, reason: str) -> int:
         """End the call of that number, which stays on record. Gives this call's number."""
         return calling.withdraw_call(self._stored, call, by=by, reason=reason)
+
+    def write_report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        reject_percent: float = REJECT_PERCENT,
+        pit_diameter_mm: float = PIT_DIAMETER_MM,
+        overwrite: bool = False,
+    ) -> None:
+        """Write what `report --html` or `report --csv` gives, by the ending of `path`."""
+        from ecimg.report import html, records
+
+        criteria, ending = Criteria(reject_percent, pit_diameter_mm), Path(path).suffix.lower()
+        if ending in (".html", ".htm"):
+            html.write_report(self._stored, path, criteria, overwrite)
+        elif ending == ".csv":
+            with new_file(Path(path), overwrite) as draft:
+                report = summary(self._stored, criteria)
+                draft.write_bytes(records.report_csv(self._stored, report, criteria))
+        else:
+            raise InputError(f"A report is NAME.html or NAME.csv, not {Path(path).name}.")
+
+    def _repr_html_(self) -> str:
+        from ecimg.report.html import notebook_page
+
+        return notebook_page(self._stored)
 
     def plot(self) -> "Figure":
         """A matplotlib figure of each depth layer, with the indications numbered and outlined."""

@@ -56,15 +56,15 @@ def replay(
             raise InputError("Arrays do not say which probe took them: give a profile.")
         else:
             probe = profile_for(scan, None, encoding)
-    signals = signal_options(
-        probe,
-        null=null,
-        calibration=calibration,
-        conjugate=conjugate,
-        reading_unit=reading_unit,
-        pull_speed=pull_speed,
-        stored=None if isinstance(scan, tuple) else recorded_signals(Path(scan)),
-    )
+        signals = signal_options(
+            probe,
+            null=null,
+            calibration=calibration,
+            conjugate=conjugate,
+            reading_unit=reading_unit,
+            pull_speed=pull_speed,
+            stored=None if isinstance(scan, tuple) else recorded_signals(Path(scan)),
+        )
     settings = Options(
         algorithm,
         dict(options or {}),
