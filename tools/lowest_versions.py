@@ -7,6 +7,7 @@ The libraries' own dependencies are left at their newest, as pip would leave the
 """
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -62,7 +63,7 @@ class Trial:
         """Run a command to its end, and note if it fails."""
         with self._started(line) as process:
             output = process.communicate(timeout=PATIENCE_S)[0]
-        self._judge(line, not process.returncode and "Traceback" not in output, output)
+        self._judge(line, not process.returncode and not re.search(r"Traceback|RuntimeWarning", output), output)
 
     def acquire(self) -> None:
         """Map a scan that the emulator plays."""
