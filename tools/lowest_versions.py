@@ -63,7 +63,11 @@ class Trial:
         """Run a command to its end, and note if it fails."""
         with self._started(line) as process:
             output = process.communicate(timeout=PATIENCE_S)[0]
-        self._judge(line, not process.returncode and not re.search(r"Traceback|RuntimeWarning", output), output)
+        self._judge(
+            line,
+            not process.returncode and not re.search(r"Traceback|RuntimeWarning", output),
+            output,
+        )
 
     def acquire(self) -> None:
         """Map a scan that the emulator plays."""

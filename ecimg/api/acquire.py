@@ -36,6 +36,7 @@ def acquire(
     sizer: str | None = None,
     sizer_options: Mapping[str, Any] | None = None,
     sizing: bool = True,
+    correct_image: bool = True,
     null_step: bool = False,
     null: Null | None = None,
     calibration: str | os.PathLike[str] | None = None,
@@ -85,6 +86,7 @@ def acquire(
         chosen_sizer(sizer, sizing),
         signals,
         dict(sizer_options or {}),
+        correct_image=correct_image,
     )
     job = Job(
         os.fspath(port), probe.text, probe.origin, path, overwrite, go_on, keep_waveforms, stated

@@ -19,6 +19,7 @@ from ecimg.cli.options import (
     SizerOption,
     SizerSettings,
     Sizing,
+    UncorrectedImage,
     View,
     named_values,
 )
@@ -45,6 +46,7 @@ def acquire(
     sizer: SizerOption = None,
     sizer_option: SizerSettings = None,
     sizing: Sizing = True,
+    uncorrected_image: UncorrectedImage = False,
     null_step: Annotated[
         bool, Option("--null-step", help="Begin by asking for the probe to be held on sound metal.")
     ] = False,
@@ -93,6 +95,7 @@ def acquire(
             sizer=sizer,
             sizer_options=named_values(sizer_option, "--sizer-option"),
             sizing=sizing,
+            correct_image=not uncorrected_image,
             null_step=null_step,
             null=null,
             calibration=calibration,
