@@ -12,6 +12,8 @@ _COMPRESSION = 0.005
 _FLAT = 0.02
 # Fewer samples than this may lie together at the top by chance.
 _FEWEST = 4
+# With this share of the samples on a rail, the clipping is itself most of the misfit.
+_HEAVY = 0.05
 # Of the peak: differences under this are rounding, in single precision or a text file.
 _ROUNDING = 1e-5
 
@@ -49,4 +51,6 @@ def _held_at_top(volts: Reals, fitted: Reals) -> bool:
     # A converter's rail is exact. An amplifier's has noise on it, and looks like distortion.
     exact = not shortfall.any() and np.ptp(overshoot) > step
     flat = np.quantile(shortfall, 0.75) < min(overshoot.mean(), _FLAT * peak)
-    return bool(exact or (flat and overshoot.max() > _COMPRESSION * peak))
+    # What the fit lacks, such as hum beside a tone, can carry it a little way past the top too.
+    least = max(_COMPRESSION * peak, 0 if past.mean() > _HEAVY else 2 * np.std(volts - fitted))
+    return bool(exact or (flat and overshoot.max() > least))

@@ -5,7 +5,6 @@ mains frequency then need not be known, and nothing is windowed, so white noise 
 it must.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,10 +16,11 @@ _MAINS_HZ = (50, 60)
 # EN 50160 holds the mains to 1%. Rectifiers and transformers give little above the ninth harmonic.
 _MAINS_TOLERANCE, _HARMONICS = 0.01, 9
 # Longer blocks need more basis vectors for each sample, and shorter ones take more of the tones.
-_BLOCK_S, _BLOCK_PERIODS = 0.04, 16
+_BLOCK_S, _BLOCK_PERIODS = 0.03, 30
 # Hum that lies nearer to a tone than a guard, in cycles of a block, is left in. The least guard is
-# taken that leaves each tone this share of its power, and so adds at most 7% to its noise.
-_GUARDS, _KEPT = (1, 1.5, 2, 3, 4, 6, math.inf), 0.87
+# taken that leaves each tone this share of its power, and so adds at most 7% to its noise. In a
+# record of few periods none may, and the last is taken: hum that leaks would do more harm.
+_GUARDS, _KEPT = (1, 1.5, 2, 3, 4), 0.87
 # The share of a hum line's power that may be left: 80 dB, before the lock-in's own rejection.
 _LEFT = 1e-8
 
@@ -39,15 +39,14 @@ class Hum:
         """How many of the record's first samples the blocks cover."""
         return self.blocks * len(self.basis)
 
-    def removed(self, rows: Reals) -> Reals:
-        """(I − Q Qᵀ) x for each block x of `rows[row, sample]`."""
-        blocks = rows.reshape(-1, len(self.basis))
-        return (blocks - blocks @ self.basis @ self.basis.T).reshape(rows.shape)
+    def coefficients(self, rows: Reals) -> Reals:
+        """[row, block × vector]: Qᵀ x for each block x of `rows[row, sample]`."""
+        return (rows.reshape(-1, len(self.basis)) @ self.basis).reshape(len(rows), -1)
 
-    def gram(self, rows: Reals) -> Reals:
-        """X (I − Q Qᵀ) Xᵀ, at half the cost of forming (I − Q Qᵀ) Xᵀ."""
-        inside = (rows.reshape(-1, len(self.basis)) @ self.basis).reshape(len(rows), -1)
-        return rows @ rows.T - inside @ inside.T
+    def waveform(self, coefficients: Reals) -> Reals:
+        """[row, sample]: Q c for each block."""
+        blocks = coefficients.reshape(-1, self.basis.shape[1]) @ self.basis.T
+        return blocks.reshape(len(coefficients), -1)
 
 
 @lru_cache(maxsize=8)

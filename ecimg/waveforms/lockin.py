@@ -7,23 +7,25 @@ not span whole periods. The ratio s of the drive's clock to the input's is fitte
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ecimg.contracts.arrays import Mask, Phasors, Reals
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 from ecimg.contracts.errors import InputError
 from ecimg.waveforms.clipping import at_full_scale, flat_topped
 from ecimg.waveforms.hum import Hum, hum_of
 from ecimg.waveforms.reference import CLOCK_TOLERANCE, clock_ratio, reference_fault
 
 # A longer record is fitted in parts, which bounds memory and follows a clock that wanders.
-_LONGEST = 2**17
+_LONGEST = 2**16
 # With fewer samples there is no residual to take the noise from.
 _SHORTEST = 64
 # The clock is fitted until a step turns the highest tone by less than this over the record (rad).
-_SETTLED, _MOST_STEPS = 1e-3, 8
+# That step is taken to first order, which is out by 1e-4 at the ends, and alike in every channel.
+_SETTLED, _MOST_STEPS = 0.03, 8
 # A tone of the reference is this many times its noise, and this share of the strongest tone.
 _PRESENT, _WEAKEST = 10, 1e-3
 # The noise of a tone is that of this many bins round it, which gives it to 7%.
@@ -63,8 +65,9 @@ def lock_in(
     """
     record, tones = np.asarray(volts, float), np.array(frequencies_hz, float)
     _check(record, rate_hz, tones)
-    peak = np.where(np.isfinite(record[1:]), abs(record[1:]), 0).max(axis=1)
-    if not np.isfinite(record).all():
+    whole = np.isfinite(record)
+    peak = abs(record[1:]).max(axis=1, where=whole[1:], initial=0)
+    if not whole.all():
         unknown = np.full((len(tones), len(peak)), np.nan)
         return Demodulation(unknown + 0j, unknown, np.zeros(len(peak), bool), peak, gap=True)
     railed = at_full_scale(record, full_scale_v)
@@ -114,20 +117,21 @@ def _demodulate(
     """The ratios [frequency, output], their variances, and which outputs are clipped."""
     hum = hum_of(record.shape[1], rate_hz, tuple(tones))
     record = record[:, : hum.samples]
-    clean = hum.removed(record)
-    clock, waves, inverse = _locked(clean[0], hum, rate_hz, tones)
-    weights = inverse @ (waves @ clean.T)
-    residual = clean - hum.removed(weights.T @ waves)
+    in_hum = hum.coefficients(record)
+    clock, waves, waves_in_hum = _locked(record[0], in_hum[0], hum, rate_hz, tones)
+    inverse = np.linalg.inv(waves @ waves.T - waves_in_hum @ waves_in_hum.T)
+    weights = inverse @ (waves @ record.T - waves_in_hum @ in_hum.T)
+    fitted = weights.T @ waves + hum.waveform(in_hum - weights.T @ waves_in_hum)
     phasors = weights[: len(tones)] - 1j * weights[len(tones) :]
     # A sample's variance, times this, is that of a phasor's real or imaginary part.
     spread = np.diag(inverse).reshape(2, -1).mean(axis=0)[:, None]
-    nearby = _spectrum_near(residual, hum, rate_hz, clock * tones)
+    nearby = _spectrum_near(record - fitted, hum, rate_hz, clock * tones)
 
     size = abs(phasors[:, :1])
     found = (size**2 > _PRESENT**2 * spread * _power(nearby[:, :1])) & (
         size > _WEAKEST * size.max()
     )
-    clipped = railed | flat_topped(record, record - residual)
+    clipped = railed | flat_topped(record, fitted)
     locked = abs(clock - 1) <= CLOCK_TOLERANCE
     if not (found.all() and locked) and not (railed[0] and np.ptp(record[0])):
         raise reference_fault(record[0], rate_hz, tones, found[:, 0] & locked)
@@ -142,51 +146,68 @@ def _demodulate(
     return ratios, spread * power / size**2, clipped[1:]
 
 
-def _locked(reference: Reals, hum: Hum, rate_hz: float, tones: Reals) -> tuple[float, Reals, Reals]:
-    """The clock ratio s, by Gauss–Newton; the waves W there; and (W (I − Q Qᵀ) Wᵀ)⁻¹."""
-    clock = clock_ratio(reference, rate_hz, tones)
-    omegas, samples = 2 * np.pi * tones / rate_hz, len(reference)
-    time = np.arange(samples) - samples / 2
+def _locked(
+    reference: Reals, in_hum: Reals, hum: Hum, rate_hz: float, tones: Reals
+) -> tuple[float, Reals, Reals]:
+    """The clock ratio s, by Gauss–Newton; the waves W[cos and sin, sample] there; and Qᵀ W."""
+    clock, samples, count = clock_ratio(reference, rate_hz, tones), len(reference), 2 * len(tones)
+    omegas = 2 * np.pi * tones / rate_hz
     for _ in range(_MOST_STEPS):
-        waves = _waves(clock * omegas, samples)
-        inverse = np.linalg.inv(hum.gram(waves))
-        weights = inverse @ (waves @ reference)
-        cos, sin = weights.reshape(2, -1) * omegas
-        fitted, derivative = np.array([weights, np.concatenate([sin, -cos])]) @ waves
-        jacobian = hum.removed(time * derivative)
-        along = waves @ jacobian
-        norm = jacobian @ jacobian - along @ inverse @ along
-        step = jacobian @ (reference - fitted) / norm if norm > 0 else 0.0
+        rows = _waves(clock, omegas, samples)
+        rows_in_hum = hum.coefficients(rows)
+        gram = rows @ rows.T - rows_in_hum @ rows_in_hum.T
+        right = rows @ reference - rows_in_hum @ in_hum
+        # The unknowns are the weights w of W, and the step, whose column is wᵀ ∂W/∂s.
+        columns = np.eye(2 * count, count + 1)
+        columns[count:, count] = np.linalg.solve(gram[:count, :count], right[:count])
+        normal = columns.T @ gram @ columns
+        step = np.linalg.solve(normal, right @ columns)[-1] if normal[-1, -1] > 0 else 0.0
+        step = float(np.clip(step, -CLOCK_TOLERANCE, CLOCK_TOLERANCE))
+        clock += step
         if abs(step) * omegas.max() * samples < _SETTLED or abs(clock - 1) > 2 * CLOCK_TOLERANCE:
             break
-        clock += np.clip(step, -CLOCK_TOLERANCE, CLOCK_TOLERANCE)
-    return clock, waves, inverse
+    return clock, *(each[:count] + step * each[count:] for each in (rows, rows_in_hum))
 
 
-def _waves(omegas: Reals, samples: int) -> Reals:
-    """cos ωn for each ω, then sin ωn: in 2√N exponentials, as exp(jωa) exp(jωb)."""
-    side = math.isqrt(samples) + 1
-    phase = 1j * np.outer(omegas, np.arange(side))
-    waves = (np.exp(side * phase)[:, :, None] * np.exp(phase)[:, None]).reshape(len(omegas), -1)
-    return np.concatenate([waves.real[:, :samples], waves.imag[:, :samples]])
+def _waves(clock: float, omegas: Reals, samples: int) -> Reals:
+    """Rows cos sωn and sin sωn, and then their derivatives by s, with n from the record's middle.
+
+    exp(jω(a + b)) = exp(jωa) exp(jωb) takes only 2√N exponentials.
+    """
+    side, time = math.isqrt(samples) + 1, np.arange(samples) - samples / 2
+    coarse, fine = (np.exp(1j * np.outer(clock * omegas, n)) for n in (time[::side], range(side)))
+    waves = (coarse[:, :, None] * fine[:, None]).reshape(len(omegas), -1)[:, :samples]
+    rows = np.empty((4, len(omegas), samples))
+    rows[0], rows[1] = waves.real, waves.imag
+    np.multiply(omegas[:, None], time, out=rows[3])
+    rows[2] = -rows[3] * rows[1]
+    rows[3] *= rows[0]
+    return rows.reshape(-1, samples)
 
 
 def _spectrum_near(residual: Reals, hum: Hum, rate_hz: float, tones: Reals) -> Phasors:
     """[frequency, channel, bin]: the residual round each tone, clear of what the fit took out."""
     samples = residual.shape[1]
     size = fft.next_fast_len(samples, real=True)
-    frequencies, bin_hz = fft.rfftfreq(size, 1 / rate_hz), rate_hz / samples
-    away = abs(frequencies - tones[:, None])
-    taken = away.min(axis=0) < bin_hz
-    low = frequencies < hum.lines_hz.max() + 2 * hum.blocks * bin_hz
-    taken[low] |= abs(frequencies[low, None] - hum.lines_hz).min(axis=1) < 2 * hum.blocks * bin_hz
+    centres = tuple(np.rint(tones / rate_hz * size).tolist())
+    bins = _free_bins(centres, hum, rate_hz, size)
+    return fft.rfft(residual, size)[:, bins].swapaxes(0, 1) / math.sqrt(samples)
+
+
+@lru_cache(maxsize=8)
+def _free_bins(centres: tuple[float, ...], hum: Hum, rate_hz: float, size: int) -> Indices:
+    """[frequency, bin]: the bins nearest to each centre that hold neither a tone nor hum."""
+    bins, lines, notch = np.arange(size // 2 + 1), hum.lines_hz / rate_hz * size, 2 * hum.blocks
+    away = abs(bins - np.array(centres)[:, None])
+    taken = away.min(axis=0) <= 1
+    low = bins < lines.max() + notch
+    taken[low] |= abs(bins[low, None] - lines).min(axis=1) < notch
     count = int(np.clip((~taken).sum(), 1, _NOISE_BINS))
-    nearest = np.argpartition(away + taken * rate_hz, count - 1, axis=1)[:, :count]
-    return fft.rfft(residual, size)[:, nearest].swapaxes(0, 1) / math.sqrt(samples)
+    return np.argpartition(away + taken * size, count - 1, axis=1)[:, :count]
 
 
 def _power(bins: Phasors) -> Reals:
     """The variance of white noise that gives these bins: their mean power, but for lines."""
-    power = abs(bins) ** 2
-    noise = power <= _SPUR * np.median(power, axis=-1, keepdims=True)
+    power = np.sort(abs(bins) ** 2)
+    noise = power <= _SPUR * power[..., power.shape[-1] // 2, None]
     return (power * noise).sum(axis=-1) / noise.sum(axis=-1)
