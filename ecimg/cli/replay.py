@@ -1,7 +1,7 @@
 """`ecimg replay`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,12 +12,15 @@ from ecimg.cli.options import (
     AlgorithmOption,
     AlgorithmSettings,
     FusionOption,
+    IdentityOption,
     Out,
     Overwrite,
     ProfileOption,
     Resume,
     SizerOption,
+    SizerSettings,
     Sizing,
+    UncorrectedImage,
     View,
     named_values,
 )
@@ -34,6 +37,7 @@ from ecimg.cli.signal_options import (
 from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
+    from ecimg.contracts.doubts import Doubt
     from ecimg.inspection import Inspection
     from ecimg.pipeline.loop import Watcher
     from ecimg.pipeline.options import Options
@@ -48,7 +52,9 @@ def replay(
     option: AlgorithmSettings = None,
     fusion: FusionOption = "joint",
     sizer: SizerOption = None,
+    sizer_option: SizerSettings = None,
     sizing: Sizing = True,
+    uncorrected_image: UncorrectedImage = False,
     null: Null = None,
     calibration: CalibrationFile = None,
     conjugate: Conjugate = False,
@@ -56,29 +62,51 @@ def replay(
     pull_speed: PullSpeed = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    identity: IdentityOption = None,
     view: View = False,
     overwrite: Overwrite = False,
     resume: Resume = False,
 ) -> None:
     """Turn a recorded scan into a map, a table of indications and a picture."""
+    from ecimg.contracts.doubts import keeping
+    from ecimg.contracts.identity import checked_identity
     from ecimg.formats.scans.scan import profile_for
     from ecimg.pipeline import session
     from ecimg.pipeline.options import Options, chosen_sizer
 
-    probe = profile_for(scan, profile, encoding)
-    signals = signal_options(
-        probe,
-        null=null,
-        calibration=calibration,
-        conjugate=conjugate,
-        reading_unit=reading_unit,
-        pull_speed=pull_speed,
-        stored=session.recorded_signals(scan),
+    doubts: list[Doubt] = []
+    with keeping(doubts.append):
+        probe = profile_for(scan, profile, encoding)
+        signals = signal_options(
+            probe,
+            null=null,
+            calibration=calibration,
+            conjugate=conjugate,
+            reading_unit=reading_unit,
+            pull_speed=pull_speed,
+            stored=session.recorded_signals(scan),
+        )
+    options = Options(
+        algorithm,
+        named_values(option),
+        fusion,
+        chosen_sizer(sizer, sizing),
+        signals,
+        named_values(sizer_option, "--sizer-option"),
+        checked_identity(named_values(identity, "--id"), "--id"),
+        correct_image=not uncorrected_image,
     )
-    options = Options(algorithm, named_values(option), fusion, chosen_sizer(sizer, sizing), signals)
     read = {"decimal": decimal, "encoding": encoding}
     with map_and_conclude(
-        scan, out, probe, options, read, view=view, overwrite=overwrite, resume=resume
+        scan,
+        out,
+        probe,
+        options,
+        read,
+        view=view,
+        overwrite=overwrite,
+        resume=resume,
+        earlier=doubts,
     ):
         pass
 
@@ -94,9 +122,11 @@ def map_and_conclude(
     view: bool,
     overwrite: bool,
     resume: bool = False,
+    earlier: Iterable["Doubt"] = (),
 ) -> Iterator["Inspection"]:
     """Replay a scan and print its report. With `view`, go on serving it after the block."""
-    from ecimg.pipeline.session import replay_file
+    from ecimg.inspection import Inspection
+    from ecimg.pipeline.session import map_file
 
     viewers = []
     with ExitStack() as servers, ExitStack() as bars:
@@ -108,10 +138,19 @@ def map_and_conclude(
                 viewers.append(servers.enter_context(serving(out)))
             return _progress(frames, bars)
 
-        inspection = replay_file(
-            scan, out, profile, options, read, overwrite=overwrite, resume=resume, begun=begun
+        map_file(
+            scan,
+            out,
+            profile,
+            options,
+            read,
+            overwrite=overwrite,
+            resume=resume,
+            begun=begun,
+            earlier=earlier,
         )
         bars.close()
+        inspection = Inspection(out)
         conclude(inspection, overwrite=overwrite or resume)
         yield inspection
         for viewer in viewers:
@@ -126,16 +165,16 @@ def beside(map_path: Path, suffix: str) -> Path:
 def conclude(inspection: "Inspection", *, overwrite: bool = False) -> None:
     """Print a finished map's report, and save the picture of its layers beside it."""
     from ecimg.files.output import new_file
-    from ecimg.report.picture import save_layers
+    from ecimg.report.sheet import save_layers
     from ecimg.report.table import print_report
 
-    print_report(inspection)
+    print_report(inspection._stored)
     sys.stdout.flush()
     path = inspection.path
     picture = beside(path, ".png")
     try:
         with new_file(picture, overwrite) as draft:
-            save_layers(inspection, draft)
+            save_layers(inspection._stored, draft)
     except InputError as error:
         print(f"Wrote {path}, but no picture: {error}", file=sys.stderr)
     else:
