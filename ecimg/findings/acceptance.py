@@ -1,5 +1,6 @@
 """The verdict on a part. Whatever is in doubt is for review, and never a pass."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -68,6 +69,7 @@ class Run:
     sensors_worked: bool = True
     knows_detectability: bool = True
     """False for a map whose coverage says only where the probe has been."""
+    has_structures: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def judge(indication: Indication, reject_percent: float) -> Verdict:
     if indication.wall_percent >= reject_percent:
         doubt = "" if trusted else ", on a size that is not reliable"
         return Verdict("reject", f"At or over the limit{doubt}.")
-    if not trusted:
+    if not trusted or math.isnan(indication.wall_percent):
         return Verdict("review", "Its size is not known, so it may be over the limit.")
     if interval is None:
         return Verdict("review", "Its depth has no interval, so it may be over the limit.")
@@ -144,6 +146,8 @@ def decide(
     not_checked = list(run.blind_spots) or ["What this probe cannot see: its model does not say."]
     if not run.knows_detectability and run.surface.has_depth:
         not_checked.append("Whether the noise hid a pit: this map does not record that.")
+    if run.has_structures:
+        not_checked.append("Whether a support, an end or an edge hid a pit that shows elsewhere.")
     return Decision(word, reasons, not_checked, piled)
 
 

@@ -31,6 +31,7 @@ def summary(stored: StoredMap, criteria: Criteria = USUAL) -> dict[str, Any]:
         ended=bool(record["ended"]),
         sensors_worked=not left_out,
         knows_detectability=stored.detection is not None,
+        has_structures=bool(stored.structures),
     )
     doubts = stored.doubts
     decision = decide(stored.indications, covered, doubts, criteria, run)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -339,3 +340,36 @@ def test_chunks_in_memory_are_bounded_though_the_thread_never_runs(path, monkeyp
         pull(writer, range(0, 20_000, 128))
         assert len(writer._tiles._held) <= 2 * tiles.MOST_CHUNKS + 4
         assert (writer.logit(VIEW) == np.float32(SOUND)).all()
+
+
+@pytest.mark.parametrize("profile", ["bobbin-10", "plate-8x8"])
+def test_dataset_held_open_while_the_map_grows_at_its_front_is_right_or_empty(path, profile):
+    profile, held, voids = ecimg.load_profile(profile), [], set()
+    with MapWriter(path, profile, {}) as writer:
+        for u in (0, -300, -900, -2500, -6000):
+            region = Region(range(u, u + 1), range(120))
+            writer.cover(region, np.ones(region.shape, bool))
+            writer.write_logit(Patch(region, np.ones((4, *region.shape))))
+            writer._publish()
+            voids.add(u / 2 + 0.25)
+            held.append(xr.open_zarr(path, chunks=None).logit)
+            shown = [set(each[each.dims[2]].values[each[0, 0].values > 0]) for each in held]
+            assert all(each <= voids for each in shown)
+            assert shown[-1] == voids
+
+
+def test_zarr_lists_every_group(path):
+    groups = dict(zarr.open_group(drawn_pipe(path, 8, [hole(1, 2)]), mode="r").groups())
+    assert groups.keys() == {"fits", "frames", "indications"}
+    assert groups["indications"].attrs["indications"][0]["z_mm"] == 1
+
+
+def test_old_chunk_that_cannot_be_deleted_does_not_keep_the_map_from_ending(path, monkeypatch):
+    def held(*_, **__):
+        raise PermissionError(errno.EACCES, "in use")
+
+    monkeypatch.setattr("ecimg.files.platform.WAITS_S", ())
+    with pipe_writer(path) as writer:
+        pull(writer, [0, 4])
+        monkeypatch.setattr(Path, "unlink", held)
+    assert ecimg.open_map(path).report()["verdict"] == "accept"
