@@ -203,25 +203,3 @@ def _shortcomings(
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def judge_part(inspection: Any, report: dict[str, Any], reject_percent: float) -> Verdict:
-    """Accept only a run that ended, with nothing missing and nothing in doubt."""
-    words = [judge(found, reject_percent).word for found in inspection.indications]
-    limit = f"{reject_percent:g}% of the wall"
-    rejected, doubtful = (_counted(words.count(w), "indication") for w in ("reject", "review"))
-    gaps = report["coverage"]["gaps"]
-    doubts = {
-        f"{rejected} at or over {limit}.": "reject" in words,
-        f"{doubtful} not shown to be under {limit}.": "review" in words,
-        "The run did not end.": not report["ended"],
-        "Nothing was inspected.": not report["coverage"]["inspected_area_mm2"],
-        f"{_counted(len(gaps), 'gap')} not inspected.": bool(gaps),
-        "Not every sensor worked.": bool(report["sensors_left_out"]),
-        f"The run gave {_counted(len(report['warnings']), 'warning')}.": report["warnings"],
-    }
-    if reason := " ".join(sentence for sentence, holds in doubts.items() if holds):
-        return Verdict("reject" if "reject" in words else "review", reason)
-    return Verdict(
-        "accept", f"Nothing that this probe can see reaches {limit}, in what was inspected."
-    )
