@@ -89,7 +89,8 @@ class FitSizer:
 
 
 def _can_size(model: ecimg.ForwardModel) -> bool:
-    hole = starts.holes((0, 0), model.surface.thickness, model.surface)[2]
+    wall = model.surface.thickness
+    hole = ecimg.Void("hole", (0, 0), wall, wall, 0, wall)
     for void in (hole, starts.patches(hole)[0]):
         try:
             model.response(void, np.zeros((1, 2)), "rough")

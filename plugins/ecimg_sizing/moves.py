@@ -1,6 +1,5 @@
 """Ways to change an explanation. Each only proposes: the score alone decides."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -20,8 +19,7 @@ Proposals = Iterator[Explanation]
 
 def add(now: Explanation, centre: starts.Place, more: Sequence[ecimg.Void]) -> Explanation | None:
     """A new void: a hole at a place, or one of some more guesses."""
-    surface = now.readings.model.surface
-    guesses = [*starts.holes(centre, 0.75 * surface.thickness, surface), *more]
+    guesses = [*starts.holes(centre, 0.75 * now.readings.penetration, now.readings), *more]
     # The errors that a void of this strength would bring are not known yet, so all count alike.
     rows = now.readings.near(np.array([centre]), views=0.5)
     left = (now.residual - now.background) * np.isin(range(len(now.residual)), rows)[:, None, None]
@@ -90,9 +88,12 @@ def reshape(now: Explanation, candidate: Candidate) -> Proposals:
 
 def deepen(now: Explanation, candidate: Candidate) -> Proposals:
     """A hole or a groove in place of a void, from starts at every depth."""
-    void, surface = candidate.shape.void, now.readings.model.surface
+    void, readings = candidate.shape.void, now.readings
     size = math.sqrt(void.length * min(void.width, 3 * void.length))
-    for family in (starts.holes(void.centre, size, surface), starts.grooves(void.centre, surface)):
+    for family in (
+        starts.holes(void.centre, size, readings),
+        starts.grooves(void.centre, readings),
+    ):
         yield from replace_by(now, [candidate], [[guess] for guess in family])
 
 
@@ -100,7 +101,7 @@ def relocate(now: Explanation, candidate: Candidate, places: list[starts.Place])
     """A crack in place of a void, at or round it or at other places. Its signal is strongest at its
     ends, which is where a hole was fitted."""
     void, surface = candidate.shape.void, now.readings.model.surface
-    wall = surface.thickness
+    wall = now.readings.penetration
     around = [starts.shifted(void.centre, wall * 1j**k, surface) for k in range(4)]
     likes = [
         replace(void, centre=at, start=0, end=wall / 2) for at in (void.centre, *around, *places)
@@ -112,15 +113,19 @@ def relocate(now: Explanation, candidate: Candidate, places: list[starts.Place])
 
 def split(now: Explanation, candidate: Candidate) -> Proposals:
     """Two holes in place of a void."""
-    pairs = starts.pairs(candidate.shape.void, now.readings.model.surface)
+    pairs = starts.pairs(candidate.shape.void, now.readings)
     yield from replace_by(now, [candidate], pairs)
 
 
 def merge(now: Explanation, group: Sequence[Candidate]) -> Proposals:
-    """One void in place of several."""
+    """One void in place of several, or one that joins them, as a crack joins pits."""
     spanning = starts.spanning([each.shape for each in group], now.readings.model.surface)
     own = [each.shape.void for each in group]
-    yield from replace_by(now, group, [[void] for void in spanning + own])
+    for merged in replace_by(now, group, [[void] for void in spanning + own]):
+        yield merged
+        local = now.local(group)
+        found = local.fit([merged.candidates[-1].shape, *(each.shape for each in group)], rounds=4)
+        yield now.swapped(group, local.candidates(found))
 
 
 def open_up(now: Explanation, candidate: Candidate) -> Proposals:
@@ -175,8 +180,8 @@ def repose(now: Explanation, wobble_poses: Array) -> Proposals:
         yield replace(moved, candidates=tuple(posed)).refitted(posed)
 
 
-def neighbours(now: Explanation, within: float) -> Iterator[list[Candidate]]:
-    """The pairs of candidates whose outlines lie within a distance."""
-    for pair in itertools.combinations(now.candidates, 2):
-        if gap(pair[0].shape, pair[1].shape, now.readings.model.surface) < within:
-            yield list(pair)
+def neighbours(now: Explanation, candidate: Candidate, within: float) -> list[Candidate]:
+    """The others whose outlines lie within a distance of a candidate's, the nearest first."""
+    surface, others = now.readings.model.surface, (c for c in now.candidates if c is not candidate)
+    gaps = {other: gap(candidate.shape, other.shape, surface) for other in others}
+    return sorted((other for other in gaps if gaps[other] < within), key=gaps.__getitem__)

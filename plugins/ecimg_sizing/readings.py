@@ -38,6 +38,8 @@ class Readings:
     """[position, term], with no terms if the model knows no poses."""
     wobble: Array
     """[pattern, frequency, sensor]."""
+    penetration: float
+    """The depth down to which the probe sees well. Guesses are laid out by it."""
     effort: Effort
 
     @classmethod
@@ -55,6 +57,7 @@ class Readings:
             np.array([each.noise for each in taken])[..., None],
             np.zeros((len(taken), problem.wobble_poses.shape[1])),
             problem.wobble,
+            _penetration(model),
             Effort(),
         )
 
@@ -117,6 +120,11 @@ class Readings:
         middle = strength @ self.positions / (strength.sum() or 1)
         over = np.linalg.norm(self.positions - middle, axis=1).argmin()
         return np.union1d(order[: min(needed, max(MOST_SENSORS // signal.shape[2], 4))], [over])
+
+
+def _penetration(model: ecimg.ForwardModel) -> float:
+    layers = np.abs(model.sensitivity()[..., ::3, ::3]).sum(axis=(0, 1, 3, 4))
+    return float(model.surface.depth_edges[np.flatnonzero(layers > layers.max() / 50)[-1] + 1])
 
 
 def power(values: Array) -> Array:

@@ -83,19 +83,23 @@ class Search:
             yield self._add(now, peak)
             self._failed.append(peak.centre)
         yield from self._repairs(now, now.candidates, 2 * RARE_PRICE)
-        for pair in moves.neighbours(now, 2 * surface.thickness):
-            if is_due(self._whole, frozenset(each.history for each in pair), now):
-                yield moves.merge(now, pair)
+        allowed = MOST_UNEXPLAINED if _unclear(now) < UNCLEAR else CLOSE_FIT
+        poor = [each for each in now.candidates if now.unexplained(each.signal) > allowed]
+        for candidate in now.candidates:
+            # A crack along the current gives a signal at its ends alone, however far apart.
+            within = now.readings.view[0] / 2 if candidate in poor else 2 * surface.thickness
+            near = moves.neighbours(now, candidate, within)
+            for group in ([candidate, near[0]], [candidate, *near[:3]]) if near else ():
+                if is_due(self._whole, frozenset(each.history for each in group), now):
+                    yield moves.merge(now, group)
         for candidate in now.candidates:
             if is_due(candidate.history, ("open", candidate.shape.price), now):
                 yield moves.open_up(now, candidate)
-        yield from self._thorough(now)
+        yield from self._thorough(now, poor)
         yield self._refits(now, 2)
 
-    def _thorough(self, now: Explanation) -> Iterator[Proposals]:
+    def _thorough(self, now: Explanation, poor: list[Candidate]) -> Iterator[Proposals]:
         """Other shapes, where the right one would fit better, or the readings tell few apart."""
-        allowed = MOST_UNEXPLAINED if _unclear(now) < UNCLEAR else CLOSE_FIT
-        poor = [each for each in now.candidates if now.unexplained(each.signal) > allowed]
         vague = [each for each in now.candidates if each.history.stretching[1] < 2 * RARE_PRICE]
         for move in (moves.reshape, moves.deepen):
             yield from (move(now, c) for c in poor + vague if is_due(c.history, move.__name__, now))
@@ -156,7 +160,8 @@ class Search:
         is_left = now.likelihood.scales.noise > UNCLEAR
 
         def allowed() -> Array:
-            spots = [starts.holes(at, 4 * surface.thickness, surface)[0] for at in self._failed]
+            size = 4 * now.readings.penetration
+            spots = [starts.holes(at, size, now.readings)[0] for at in self._failed]
             outside = (spot.distance(matches.u, matches.v, surface) > 0 for spot in spots)
             return functools.reduce(np.logical_and, outside, np.ones(matches.score.shape, bool))
 
@@ -167,7 +172,9 @@ class Search:
                 break
             # The match of a groove goes on right round.
             round_it = np.median(matches.score[:, np.abs(matches.u - centre[0]).argmin()])
-            yield Peak(centre, score, starts.grooves(centre, surface) * int(round_it > 0.3 * score))
+            yield Peak(
+                centre, score, starts.grooves(centre, now.readings) * int(round_it > 0.3 * score)
+            )
         for blob in self._problem.blobs() if _unclear(now) > UNCLEAR else ():
             score = matches.best(blob.distance(matches.u, matches.v, surface) < surface.u.step)[1]
             if score > math.sqrt(DEFECT_PRICE / 2) and is_due(self._whole, blob, now):

@@ -9,23 +9,25 @@ import numpy as np
 
 import ecimg
 from ecimg_sizing.explanation import Local
+from ecimg_sizing.readings import Readings
 from ecimg_sizing.shapes import Shape, flat
 
-# Spans of depth, as shares of the wall.
+# Spans of depth, as shares of the probe's penetration.
 SPANS = [(0, 0.2), (0, 0.5), (0, 1), (0.25, 0.75), (0.3, 1), (0.65, 1)]
 Place = tuple[float, float]
 
 
-def holes(centre: Place, diameter: float, surface: ecimg.Surface) -> list[ecimg.Void]:
+def holes(centre: Place, diameter: float, readings: Readings) -> list[ecimg.Void]:
     """Holes of one diameter, over each span."""
-    depths = (surface.thickness * np.array(SPANS)).tolist()
+    depths = (readings.penetration * np.array(SPANS)).tolist()
     return [ecimg.Void("hole", centre, diameter, diameter, *span) for span in depths]
 
 
-def grooves(centre: Place, surface: ecimg.Surface) -> list[ecimg.Void]:
+def grooves(centre: Place, readings: Readings) -> list[ecimg.Void]:
     """Grooves right round a pipe, over each span. None on a plate."""
-    likes = holes((centre[0], 0), surface.thickness, surface) if surface.v.period else []
-    return [replace(like, kind="groove", width=math.tau * surface.v.metres()) for like in likes]
+    around = readings.model.surface.v
+    likes = holes((centre[0], 0), readings.penetration, readings) if around.period else []
+    return [replace(like, kind="groove", width=math.tau * around.metres()) for like in likes]
 
 
 def slots(like: ecimg.Void, lengths: Iterable[float]) -> list[ecimg.Void]:
@@ -69,12 +71,13 @@ def spanning(shapes: list[Shape], surface: ecimg.Surface) -> list[ecimg.Void]:
     ]
 
 
-def pairs(like: ecimg.Void, surface: ecimg.Surface) -> list[list[ecimg.Void]]:
+def pairs(like: ecimg.Void, readings: Readings) -> list[list[ecimg.Void]]:
     """Two holes in place of a void: side by side over each span, and one above the other."""
-    wall, turn = surface.thickness, math.pi / 2 * (like.width > like.length)
+    surface, turn = readings.model.surface, math.pi / 2 * (like.width > like.length)
     step = complex(max(like.length, like.width) / 3 * np.exp(1j * (like.direction + turn)))
-    ends = [holes(shifted(like.centre, way, surface), wall, surface) for way in (step, -step)]
-    stacked = holes(like.centre, math.sqrt(like.length * like.width), surface)
+    centres = (shifted(like.centre, way, surface) for way in (step, -step))
+    ends = [holes(centre, readings.penetration, readings) for centre in centres]
+    stacked = holes(like.centre, math.sqrt(like.length * like.width), readings)
     return [*map(list, zip(*ends, strict=True)), [stacked[0], stacked[-1]]]
 
 
