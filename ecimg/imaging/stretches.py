@@ -3,12 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ecimg.contracts.fusion import Measurement, Stretch
 from ecimg.contracts.surface import Region, widened
 from ecimg.imaging.survey import Survey
 
-# A longer run of damage is cut into stretches of this many views, which bounds the work on each.
-MOST_VIEWS = 5
+# A long run of damage is cut, which bounds the work on each stretch. From the first number of views
+# on, it is cut in a lull, so that no defect is fitted on part of its signal; at the second, anyway.
+ENOUGH_VIEWS, MOST_VIEWS = 3, 6
+# In a lull, a quarter of a view has held under this share of the stretch's greatest power.
+LULL = 0.01
 # Readings of one frequency in a stretch. Denser scans are thinned to this, if they then overlap.
 MOST_READINGS = 1280
 # A stretch reaches this many voxels past its loud views, since a defect may lie where frames abut.
@@ -23,7 +28,8 @@ class Stretches:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self._pending: Region | None = None
-        self._waiting = 0
+        self._waiting: list[tuple[tuple[float, float], float]] = []
+        """The place and the power of each loud measurement."""
 
     def passed(self, measurement: Measurement) -> Iterator[Stretch]:
         """Take in a measurement, and yield the stretch that it ends, if any."""
@@ -32,19 +38,26 @@ class Stretches:
             yield from self.finish()
         if measurement.quiet:
             return
-        if self._pending and _area(self._pending | view) > MOST_VIEWS * _area(view):
+        views = _area(self._pending | view) / _area(view) if self._pending else 1
+        if views > MOST_VIEWS or (views > ENOUGH_VIEWS and self._is_lull(view)):
             yield from self.finish()
         self._pending = self._pending | view if self._pending else view
-        self._waiting += 1
-        if self._waiting >= MOST_WAITING or self._survey.dwell >= REST_FRAMES:
+        power = np.nansum(np.abs(measurement.readings / measurement.noise[:, None]) ** 2)
+        self._waiting.append((measurement.position, float(power)))
+        if len(self._waiting) >= MOST_WAITING or self._survey.dwell >= REST_FRAMES:
             yield from self.finish()
 
     def finish(self) -> Iterator[Stretch]:
         """Yield what is pending, though the probe has not left it."""
         if region := self._pending:
-            self._pending, self._waiting = None, 0
+            self._pending, self._waiting = None, []
             region = widened(region, BORDER, self._survey.surface)
             yield Stretch(region, thinned(self._survey.seeing(region), MOST_READINGS))
+
+    def _is_lull(self, view: Region) -> bool:
+        last, reach = self._waiting[-1][0], len(view.u) * self._survey.surface.u.step / 4
+        lately = max(power for place, power in self._waiting if math.dist(place, last) <= reach)
+        return lately < LULL * max(power for _, power in self._waiting)
 
 
 def thinned(measurements: Sequence[Measurement], most_readings: int) -> Sequence[Measurement]:

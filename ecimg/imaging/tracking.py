@@ -27,7 +27,8 @@ class PoseTracker:
         self._low, self._high = np.reshape([term.limits for term in wobble.terms], (-1, 2)).T
         strengths = (np.abs(wobble.patterns) ** 2).sum(axis=(1, 2))
         # The variance that a defect adds to each term, for each unit of the power that it leaves.
-        self._leakage = (wobble.poses**2).T @ (1 / strengths) / max(wobble.patterns[:1].size, 1)
+        # Its signal is smooth too, so may lie as much along one pattern as off them all.
+        self._leakage = (wobble.poses**2).T @ (1 / strengths)
         self._pose, self._variance = 0 * self._prior, 100 * self._prior
         self._position: tuple[float, float] | None = None
         self._doubt: Doubt | None = None

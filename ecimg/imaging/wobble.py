@@ -22,6 +22,8 @@ from ecimg.registry.plugins import blame
 SPREAD, DRAWS = 1.5, 512
 # A pattern whose whole signal is under this share of one reading's noise is left to the noise.
 FAINTEST = 0.5
+# The patterns tell a term if they explain this share of its variance. Chance gives a few percent.
+TOLD = 0.2
 
 
 class Wobble:
@@ -71,6 +73,8 @@ class Wobble:
         patterns = np.ascontiguousarray(self._noise * spreads * directions)
         self.patterns = patterns.view(complex).reshape(-1, *signals.shape[1:])
         self.poses = (directions @ flat.T / spreads) @ draws / math.sqrt(DRAWS)
+        # A reading that is even in a term tells nothing of its sign: any match is chance.
+        self.poses *= (self.poses**2).sum(axis=0) > TOLD * draws.var(axis=0)
 
 
 def _real(values: Phasors) -> Reals:

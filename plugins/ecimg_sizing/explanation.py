@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+import ecimg
 from ecimg_sizing.least_squares import Fit, SetUp, fit, step
 from ecimg_sizing.likelihood import Likelihood, Scales
 from ecimg_sizing.readings import Array, Readings, power
 from ecimg_sizing.shapes import Parameters, Shape
-from ecimg_sizing.tuning import COUPLED, RARE_PRICE
+from ecimg_sizing.tuning import COUPLED, DEFECT_PRICE, RARE_PRICE
 
 
 @dataclass(eq=False)
@@ -37,6 +38,15 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
+class Standing:
+    """A structure at its place along u, with its signal."""
+
+    template: ecimg.StructureTemplate
+    place: float
+    signal: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Explanation:
     """A value: each move gives a new one."""
 
@@ -47,17 +57,27 @@ class Explanation:
     """The signal of the defects that other stretches saw better."""
     scales: Scales = field(default_factory=Scales)
     """Where the search for the likeliest scales starts."""
+    structures: tuple[Standing, ...] = ()
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The signal of all defects."""
+        return sum((candidate.signal for candidate in self.candidates), self.settled)
+
+    @cached_property
+    def modelled(self) -> Array:
+        """That and the structures' signal."""
+        return sum((each.signal for each in self.structures), self.fitted)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """That of its signal."""
-        modelled = sum((candidate.signal for candidate in self.candidates), self.settled)
-        return Likelihood.likeliest(self.readings, modelled, self.scales)
+        return Likelihood.likeliest(self.readings, self.modelled, self.scales)
 
     @cached_property
     def residual(self) -> Array:
         """What is left of the readings. It still holds the wobble."""
-        return self.readings.values - self.likelihood.modelled
+        return self.readings.values - self.modelled
 
     @cached_property
     def white(self) -> dict[Candidate, Array]:
@@ -93,7 +113,8 @@ class Explanation:
     @cached_property
     def score(self) -> float:
         """−2 log of the Laplace evidence: equation S4 of the theory page. Lower is better."""
-        return self.deviance + sum(self.penalties.values()) + self.set_up.penalty
+        others = self.set_up.penalty + DEFECT_PRICE * len(self.structures)
+        return self.deviance + sum(self.penalties.values()) + others
 
     @cached_property
     def background(self) -> Array:
@@ -110,8 +131,7 @@ class Explanation:
         readings, left = self.readings, self.residual - self.background
         focus = np.sqrt(power(signal / readings.noise).sum(axis=1, keepdims=True)) * readings.known
         rest, whole = (
-            (focus * power(each / readings.noise)).sum()
-            for each in (left, left + self.likelihood.modelled)
+            (focus * power(each / readings.noise)).sum() for each in (left, left + self.fitted)
         )
         # Noise alone gives 2 for each reading, and up to two standard deviations more.
         noise = 2 * focus.sum() + 4 * math.sqrt((focus**2).sum())

@@ -1,29 +1,39 @@
 """`fit`: explains each stretch's readings with the shapes that the evidence favours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 import ecimg
-from ecimg_sizing import reliability, starts
+from ecimg_sizing import damage, reliability, starts
 from ecimg_sizing.explanation import Candidate, Explanation, History, standard_signal
 from ecimg_sizing.least_squares import SetUp
 from ecimg_sizing.matched_filter import MatchedFilter
 from ecimg_sizing.outline import OutlineSizer, unknown
-from ecimg_sizing.readings import Readings
+from ecimg_sizing.readings import Array, Readings
 from ecimg_sizing.search import Search
 from ecimg_sizing.shapes import Shape
+from ecimg_sizing.structures import Structures, reported
 from ecimg_sizing.tuning import UNCLEAR
 
 
 @dataclass(frozen=True, eq=False)
 class _Sized:
+    """A piece of damage, as the stretch that saw it best left it."""
+
     finding: ecimg.Finding
-    shape: Shape
-    tried: dict[object, float]
+    shapes: dict[Shape, dict[object, float]]
+    """Each with the moves that have been tried for it."""
     strength: float
-    """The power of its signal in the stretch that it was fitted on."""
+    """The power of its signal there."""
+    model: ecimg.ForwardModel
+    set_up: SetUp
+
+    def signals(self, readings: Readings) -> list[Array]:
+        """Of its shapes."""
+        posed = self.set_up.applied(replace(readings, model=self.model))
+        return [standard_signal(shape, posed) for shape in self.shapes]
 
 
 class FitSizer:
@@ -33,6 +43,7 @@ class FitSizer:
         self._model, self._surface = profile.model, profile.model.surface
         self._outline = None if _can_size(self._model) else OutlineSizer(profile)
         self._terms = self._model.pose_terms if isinstance(self._model, ecimg.PosedModel) else ()
+        self._structures = Structures(self._model)
         self._sized: list[_Sized] = []
         self._unknown: list[tuple[starts.Place, ecimg.Finding]] = []
 
@@ -46,46 +57,68 @@ class FitSizer:
             return self._outline.size(problem)
         readings = Readings.of(self._model, problem)
         start, reopened = self._recalled(readings)
-        search = Search(problem, self._filter)
+        search = Search(problem, self._filter, self._structures)
         best = search.run(start)
 
-        self._sized = [each for each in self._sized if each not in reopened]
+        new = [
+            self._piece(best, group, search.finished)
+            for group in damage.pieces(best.candidates, self._surface)
+        ]
+        self._sized = [each for each in self._sized if each not in reopened] + new
         seen = [pair for pair in self._unknown if readings.near(np.array(pair[:1]), 0.25).size]
         self._unknown = [pair for pair in self._unknown if pair not in seen]
-        findings = [reliability.finding(best, each, search.finished) for each in best.candidates]
-        for finding, each in zip(findings, best.candidates, strict=True):
-            tried = {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
-            self._sized.append(
-                _Sized(finding, each.shape, tried, readings.strength(each.signal).sum())
-            )
-        is_left = best.likelihood.scales.noise > UNCLEAR or not search.finished
-        if is_left and all(each.indication.reliable for each in findings):
+        findings, scales = [each.finding for each in new], best.likelihood.scales
+        # What a structure's errors would have to be to account for the readings may be a defect.
+        is_left = max(scales.noise, scales.error * bool(best.structures)) > UNCLEAR
+        if (is_left or not search.finished) and all(f.indication.reliable for f in findings):
             centre = search.matches(best).best()[0]
             findings.append(unknown(centre, self._surface))
             self._unknown.append((centre, findings[-1]))
-        replaced = [each.finding for each in reopened] + [finding for _, finding in seen]
         return ecimg.Sizing(
-            findings, replaced, fitted=best.likelihood.modelled, background=best.background
+            findings,
+            replaces=[each.finding for each in reopened] + [finding for _, finding in seen],
+            structures=[each for standing in best.structures for each in reported(standing, best)],
+            fitted=best.fitted,
+            background=best.background + best.modelled - best.fitted,
         )
+
+    def _piece(self, best: Explanation, group: list[Candidate], finished: bool) -> _Sized:
+        findings = [reliability.finding(best, each, finished) for each in group]
+        shapes = {
+            each.shape: {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
+            for each in group
+        }
+        strength = best.readings.strength(np.sum([each.signal for each in group], axis=0)).sum()
+        finding = damage.joined(list(shapes), findings, self._surface)
+        return _Sized(finding, shapes, strength, best.readings.model, best.set_up)
 
     def _recalled(self, readings: Readings) -> tuple[Explanation, list[_Sized]]:
         """The explanation by earlier defects, and those of them that may now be fitted anew."""
-        settled, candidates, reopened = np.zeros_like(readings.values), [], []
-        for each in self._sized:
-            if not readings.near(each.shape.outline).size:
-                continue
-            signal = standard_signal(each.shape, readings)
-            # Thinning alone changes the power by less than this.
-            if readings.strength(signal).sum() < 0.8 * each.strength:
-                settled += signal
-                continue
-            near = readings.at(rows := readings.strongest(signal))
-            jacobian = np.zeros((len(each.shape.parameters.values), *signal.shape), complex)
-            jacobian[:, rows] = each.shape.jacobian(near, each.shape.signal(near, "rough"))
-            candidates.append(Candidate(each.shape, signal, jacobian, History(dict(each.tried))))
-            reopened.append(each)
+        settled, reopened = np.zeros_like(readings.values), dict[_Sized, bool]()
         set_up = SetUp(self._terms, np.zeros(len(self._terms)))
-        return Explanation(readings, tuple(candidates), set_up, settled), reopened
+        for each in self._sized:
+            if any(readings.near(shape.outline).size for shape in each.shapes):
+                signal, set_up = np.sum(each.signals(readings), axis=0), each.set_up
+                # Thinning alone changes the power by less than this.
+                if (strength := readings.strength(signal).sum()) < 0.8 * each.strength:
+                    settled += signal
+                else:
+                    reopened[each] = 0.8 * strength < each.strength
+        posed = set_up.applied(readings)
+        candidates = [
+            _candidate(shape, posed, History(dict(tried) if is_no_clearer else {}))
+            for each, is_no_clearer in reopened.items()
+            for shape, tried in each.shapes.items()
+        ]
+        return Explanation(readings, tuple(candidates), set_up, settled), list(reopened)
+
+
+def _candidate(shape: Shape, readings: Readings, history: History) -> Candidate:
+    signal = standard_signal(shape, readings)
+    near = readings.at(rows := readings.strongest(signal))
+    jacobian = np.zeros((len(shape.parameters.values), *signal.shape), complex)
+    jacobian[:, rows] = shape.jacobian(near, shape.signal(near, "rough"))
+    return Candidate(shape, signal, jacobian, history)
 
 
 def _can_size(model: ecimg.ForwardModel) -> bool:

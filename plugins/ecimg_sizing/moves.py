@@ -17,18 +17,17 @@ from ecimg_sizing.tuning import DEFECT_PRICE
 Proposals = Iterator[Explanation]
 
 
-def add(now: Explanation, centre: starts.Place, more: Sequence[ecimg.Void]) -> Explanation | None:
-    """A new void: a hole at a place, or one of some more guesses."""
-    guesses = [*starts.holes(centre, 0.75 * now.readings.penetration, now.readings), *more]
+def add(now: Explanation, centre: starts.Place, more: Sequence[ecimg.Void]) -> Proposals:
+    """A new void: the best hole at a place, and the best of some more guesses."""
+    holes = starts.holes(centre, 0.75 * now.readings.penetration, now.readings)
     # The errors that a void of this strength would bring are not known yet, so all count alike.
     rows = now.readings.near(np.array([centre]), views=0.5)
     left = (now.residual - now.background) * np.isin(range(len(now.residual)), rows)[:, None, None]
     local = now.local([], now.readings.strongest(left))
-    ranked = starts.ranked([[guess] for guess in guesses], local)
-    if ranked := ranked or starts.ranked([[v] for v in starts.patches(guesses[2])], local):
-        found = local.fit(ranked[0], rounds=3, rough=True)
-        return now.swapped([], local.candidates(found))
-    return None
+    small = starts.ranked([[hole] for hole in holes], local)
+    small = small or starts.ranked([[patch] for patch in starts.patches(holes[2])], local)
+    for shapes in small[:1] + starts.ranked([[guess] for guess in more], local)[:1]:
+        yield now.swapped([], local.candidates(local.fit(shapes, rounds=3, rough=True)))
 
 
 def drop(now: Explanation, is_due: Callable[[object], bool]) -> Proposals:
@@ -128,15 +127,19 @@ def merge(now: Explanation, group: Sequence[Candidate]) -> Proposals:
         yield now.swapped(group, local.candidates(found))
 
 
+def depth_spread(now: Explanation, candidate: Candidate) -> Array:
+    """To first order, the standard deviations of a void's start and end, in walls."""
+    white, rows = now.white[candidate], candidate.shape.depths()[1]
+    curvature = white @ white.T + np.diag(candidate.shape.parameters.spread**-2.0)
+    return np.sqrt(np.diag(rows @ np.linalg.solve(curvature, rows.T)))
+
+
 def open_up(now: Explanation, candidate: Candidate) -> Proposals:
     """A void held open to a surface, where the readings may not tell that it is not."""
     shape, surface = candidate.shape, now.readings.model.surface
     if not isinstance(shape, Hole):
         return
-    white, own = now.white[candidate], shape.parameters
-    covariance = np.linalg.inv(white @ white.T + np.diag(own.spread**-2.0))
-    depths, rows = shape.depths()
-    costs = (depths - (0, 1)) ** 2 / np.diag(rows @ covariance @ rows.T)
+    costs = ((shape.depths()[0] - (0, 1)) / depth_spread(now, candidate)) ** 2
     for side in np.argsort(costs):
         if 1e-9 < costs[side] < DEFECT_PRICE:
             change = {"end": surface.thickness} if side else {"start": 0.0}

@@ -61,7 +61,7 @@ def _depths(now: Explanation, candidate: Candidate, set_up: Array) -> tuple[Arra
     group = [candidate, *now.coupled(candidate)]
     parts = [each.shape.parameters for each in group]
     joined = Parameters.joined([*parts, now.set_up.parameters, GAIN])
-    gain = now.likelihood.whiten(np.multiply.outer([1, 1j], now.likelihood.modelled))
+    gain = now.likelihood.whiten(np.multiply.outer([1, 1j], now.modelled))
     depths, rows = candidate.shape.depths()
     own = rows.shape[1]
     rows = np.pad(rows, [(0, 0), (0, len(joined.values) - own)])

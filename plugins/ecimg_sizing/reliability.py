@@ -7,7 +7,7 @@ import numpy as np
 import ecimg
 from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.posterior import posterior
-from ecimg_sizing.shapes import Shape, gap
+from ecimg_sizing.shapes import Shape, ligament
 from ecimg_sizing.tuning import MOST_UNEXPLAINED, WIDEST_INTERVAL
 
 
@@ -61,7 +61,5 @@ def finding(now: Explanation, candidate: Candidate, finished: bool) -> ecimg.Fin
 
 def _interact(first: Shape, second: Shape, surface: ecimg.Surface) -> bool:
     """Whether the metal between two voids is thinner than 0.6 of the smaller's mean width."""
-    one, other = first.void, second.void
-    between = max(one.start - other.end, other.start - one.end, 0)
-    width = min(math.sqrt(void.length * void.width) for void in (one, other))
-    return math.hypot(max(gap(first, second, surface), 0), between) < 0.6 * width
+    width = min(math.sqrt(shape.void.length * shape.void.width) for shape in (first, second))
+    return ligament(first, second, surface) < 0.6 * width

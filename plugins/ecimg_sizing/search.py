@@ -13,6 +13,7 @@ from ecimg_sizing.explanation import Candidate, Explanation, History
 from ecimg_sizing.matched_filter import MatchedFilter, Matches
 from ecimg_sizing.moves import Proposals
 from ecimg_sizing.readings import Array
+from ecimg_sizing.structures import Structures
 from ecimg_sizing.tuning import (
     BUDGET,
     CLOSE_FIT,
@@ -20,6 +21,7 @@ from ecimg_sizing.tuning import (
     MOST_UNEXPLAINED,
     RARE_PRICE,
     UNCLEAR,
+    WIDEST_INTERVAL,
 )
 
 
@@ -35,8 +37,10 @@ class Peak:
 class Search:
     """The search of one stretch."""
 
-    def __init__(self, problem: ecimg.SizingProblem, matched_filter: MatchedFilter) -> None:
-        self._problem, self._filter = problem, matched_filter
+    def __init__(
+        self, problem: ecimg.SizingProblem, matched_filter: MatchedFilter, structures: Structures
+    ) -> None:
+        self._problem, self._filter, self._structures = problem, matched_filter, structures
         self._whole = History()
         self._failed: list[starts.Place] = []
         self.matches = functools.lru_cache(2)(self._matches)
@@ -49,7 +53,7 @@ class Search:
         while effort.spent < BUDGET:
             for proposal in self._proposals(now):
                 self._problem.progress(min(effort.spent / BUDGET, 1))
-                if proposal.score < now.score - 0.1:
+                if proposal.score < now.score - 1:
                     now = proposal
                     break
                 if effort.spent >= BUDGET:
@@ -69,6 +73,10 @@ class Search:
     def _moves(self, now: Explanation) -> Iterator[Proposals]:
         """What promises more than a new void would, then new voids, and last a thorough search."""
         surface = now.readings.model.surface
+        for template in self._structures.templates:
+            is_there = any(each.template is template for each in now.structures)
+            if is_due(self._whole, (template, is_there and len(now.candidates)), now):
+                yield self._structures.place(now, template)
         yield moves.drop(now, lambda gone: is_due(self._whole, gone, now))
         for peak in self._peaks(now):
             # The peak may be the doing of a void near it, or of one far stronger.
@@ -101,8 +109,12 @@ class Search:
     def _thorough(self, now: Explanation, poor: list[Candidate]) -> Iterator[Proposals]:
         """Other shapes, where the right one would fit better, or the readings tell few apart."""
         vague = [each for each in now.candidates if each.history.stretching[1] < 2 * RARE_PRICE]
-        for move in (moves.reshape, moves.deepen):
-            yield from (move(now, c) for c in poor + vague if is_due(c.history, move.__name__, now))
+        # Where depth hardly changes the signal, a fit cannot feel its way to another.
+        loose = [
+            c for c in now.candidates if moves.depth_spread(now, c).max() > WIDEST_INTERVAL / 4
+        ]
+        for move, tried in ((moves.deepen, poor + vague + loose), (moves.reshape, poor + vague)):
+            yield from (move(now, c) for c in tried if is_due(c.history, move.__name__, now))
         # One line of one coil cannot tell on which side of it a void lies, or at which end.
         lone = vague if now.readings.values[0].size == 1 else []
         for candidate in poor + lone:
@@ -141,8 +153,8 @@ class Search:
     def _add(self, now: Explanation, peak: Peak) -> Proposals:
         """One void more. Among few readings, several may be needed before any earns its price."""
         for _ in range(4):
-            added = moves.add(now, peak.centre, peak.guesses)
-            if added is None:
+            proposals = moves.add(now, peak.centre, peak.guesses)
+            if not (added := min(proposals, key=lambda each: each.score, default=None)):
                 return
             yield added
             if added.likelihood.scales.noise < UNCLEAR or added.deviance > now.deviance - 10:

@@ -215,3 +215,10 @@ def gap(first: Shape, second: Shape, surface: ecimg.Surface) -> float:
         edges = np.linspace(corners, np.roll(corners, 1, axis=0), 1 + 48 // len(corners))
         gaps.append(other.void.distance(*edges.reshape(-1, 2).T, surface).min())
     return float(min(gaps))
+
+
+def ligament(first: Shape, second: Shape, surface: ecimg.Surface) -> float:
+    """The thickness of the metal between two voids."""
+    one, other = first.void, second.void
+    between = max(one.start - other.end, other.start - one.end, 0)
+    return math.hypot(max(gap(first, second, surface), 0), between)

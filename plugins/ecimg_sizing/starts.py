@@ -53,8 +53,8 @@ def shifted(centre: Place, by: complex, surface: ecimg.Surface) -> Place:
     return centre[0] + by.real, centre[1] + by.imag / surface.v.metres()
 
 
-def spanning(shapes: list[Shape], surface: ecimg.Surface) -> list[ecimg.Void]:
-    """A slot and a patch that reach over some shapes, at the depths of each."""
+def enclosing(shapes: list[Shape], surface: ecimg.Surface) -> ecimg.Void:
+    """The rectangle round some shapes, through the wall."""
     origin, corners = shapes[0].void.centre, np.vstack([shape.outline for shape in shapes])
     points = corners[:, 0] - origin[0]
     points = points + 1j * surface.v.shortest(corners[:, 1] - origin[1]) * surface.v.metres()
@@ -64,9 +64,15 @@ def spanning(shapes: list[Shape], surface: ecimg.Surface) -> list[ecimg.Void]:
     low, high = (complex(end(local.real), end(local.imag)) for end in (np.min, np.max))
     centre = shifted(origin, complex((low + high) / 2 * np.exp(1j * direction)), surface)
     size = high - low
+    return ecimg.Void("patch", centre, size.real, size.imag, 0, surface.thickness, direction)
+
+
+def spanning(shapes: list[Shape], surface: ecimg.Surface) -> list[ecimg.Void]:
+    """A slot and a patch that reach over some shapes, at the depths of each."""
+    box = enclosing(shapes, surface)
     return [
-        ecimg.Void("slot", centre, size.real, width, shape.void.start, shape.void.end, direction)
-        for width in (size.real / 24, 0.8 * size.imag)
+        replace(box, kind="slot", width=width, start=shape.void.start, end=shape.void.end)
+        for width in (box.length / 24, 0.8 * box.width)
         for shape in shapes
     ]
 

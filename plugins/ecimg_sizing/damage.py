@@ -1,0 +1,58 @@
+"""One piece of damage is one indication, whatever shapes describe it."""
+
+import functools
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+import ecimg
+from ecimg_sizing import starts
+from ecimg_sizing.explanation import Candidate
+from ecimg_sizing.shapes import Shape, ligament
+
+
+def pieces(candidates: Sequence[Candidate], surface: ecimg.Surface) -> list[list[Candidate]]:
+    """The groups of candidates that have no metal between them."""
+    touch = np.zeros((len(candidates), len(candidates)), bool)
+    for i, j in zip(*np.triu_indices_from(touch, 1), strict=True):
+        touch[i, j] = ligament(candidates[i].shape, candidates[j].shape, surface) == 0
+    count, labels = scipy.sparse.csgraph.connected_components(touch, directed=False)
+    return [[candidates[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
+
+
+def joined(
+    shapes: list[Shape], findings: Sequence[ecimg.Finding], surface: ecimg.Surface
+) -> ecimg.Finding:
+    """The finding for a piece of damage, from those of its shapes: as deep as all together."""
+    if len(findings) == 1:
+        return findings[0]
+    each = [finding.indication for finding in findings]
+    start, end = min(one.from_mm for one in each) / 1e3, max(one.to_mm for one in each) / 1e3
+    loss = round(100 * (end - start) / surface.thickness, 1)
+    lows, highs = np.transpose([one.wall_interval_percent or (0, 100) for one in each]).tolist()
+    is_sized = all(finding.void is not None for finding in findings)
+    whole = ecimg.Finding.of(
+        replace(starts.enclosing(shapes, surface), start=start, end=end),
+        surface,
+        kind="irregular" if is_sized else "unsized",
+        reliable=False,
+        note=" ".join(dict.fromkeys(one.note for one in each if one.note)),
+        wall_interval_percent=(min(max(lows), loss), max(*highs, loss)) if is_sized else None,
+        unexplained_percent=max(one.unexplained_percent or 0 for one in each),
+        signal_to_noise=max(one.signal_to_noise or 0 for one in each),
+    )
+    if not is_sized:
+        return whole
+    region = functools.reduce(operator.or_, (f.region for f in findings if f.region))
+    void, deviation = np.zeros((surface.layers, *region.shape)), np.zeros(region.shape)
+    for finding in findings:
+        if finding.region and finding.void is not None and finding.deviation is not None:
+            part = finding.region.within(region)
+            void[:, *part] = np.maximum(void[:, *part], finding.void)
+            deviation[part] = np.maximum(deviation[part], finding.deviation)
+    voxel = surface.u.step * surface.v.step * surface.v.metres() * surface.thickness / len(void)
+    volume = round(1e9 * voxel * float(void.sum()), 3)
+    return ecimg.Finding(replace(whole.indication, volume_mm3=volume), region, void, deviation)

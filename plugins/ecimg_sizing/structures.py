@@ -1,0 +1,64 @@
+"""Supports and ends. The model gives their signals, so each has only its place to be found."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+import ecimg
+from ecimg_sizing.explanation import Explanation, Standing, standard_signal
+from ecimg_sizing.moves import Proposals
+from ecimg_sizing.readings import Array
+from ecimg_sizing.tuning import DEFECT_PRICE
+
+
+class Structures:
+    """Those that a forward model knows."""
+
+    def __init__(self, model: ecimg.ForwardModel) -> None:
+        self._model = model if isinstance(model, ecimg.StructureModel) else None
+        self.templates = self._model.structure_templates if self._model else ()
+
+    def place(self, now: Explanation, template: ecimg.StructureTemplate) -> Proposals:
+        """A structure where it best matches the readings and, if it was there before, none."""
+        assert self._model
+        model, along = self._model, now.readings.positions[:, 0]
+        others = tuple(each for each in now.structures if each.template is not template)
+        without = replace(now.swapped([], []), structures=others)
+        target = now.likelihood.whiten(now.readings.values - without.modelled)
+
+        def signals(places: Array) -> Array:
+            signal = model.structure_signal(template, (along - places[:, None]).ravel())
+            return np.reshape(signal, (len(places), *now.readings.values.shape))
+
+        step = now.readings.view[0] / 16
+        places = np.arange(along.min() - template.reach, along.max() + template.reach, step)
+        if not (coarse := signals(places)).any():
+            return
+        for _ in range(5):
+            misfits = ((target - now.likelihood.whiten(coarse)) ** 2).sum(axis=1)
+            place, signal = float(places[misfits.argmin()]), coarse[misfits.argmin()]
+            places, step = place + step * np.linspace(-1, 1, 9), step / 4
+            coarse = signals(places)
+        if misfits.min() < target @ target - DEFECT_PRICE:
+            new = replace(without, structures=(*others, Standing(template, place, signal)))
+            is_known = len(others) < len(now.structures)
+            yield new if is_known else _remodelled(new, model.beside(template, place))
+        if len(others) < len(now.structures):
+            yield without
+
+
+def reported(standing: Standing, now: Explanation) -> list[ecimg.Structure]:
+    """A structure in an inspector's terms, unless the probe has not come by it in this stretch."""
+    along, axis = now.readings.positions[:, 0], now.readings.model.surface.u
+    if not along.min() <= standing.place <= along.max():
+        return []
+    ends = (standing.place + (end if math.isfinite(end) else 0) for end in standing.template.span)
+    start, stop = (round(axis.scale * end, 1) for end in ends)
+    return [ecimg.Structure(kind=standing.template.kind, span={axis.key: (start, stop)})]
+
+
+def _remodelled(now: Explanation, model: ecimg.ForwardModel) -> Explanation:
+    moved = replace(now, readings=replace(now.readings, model=model))
+    posed = [replace(c, signal=standard_signal(c.shape, moved.posed)) for c in now.candidates]
+    return replace(moved, candidates=tuple(posed))
