@@ -24,6 +24,7 @@ from .contracts.fusion import Stretch as Stretch
 from .contracts.hooks import hookimpl as hookimpl
 from .contracts.indication import Indication as Indication
 from .contracts.indication import Structure as Structure
+from .contracts.live import LiveDriver as LiveDriver
 from .contracts.pose import PosedModel as PosedModel
 from .contracts.pose import PoseTerm as PoseTerm
 from .contracts.pose import SoundPartModel as SoundPartModel
