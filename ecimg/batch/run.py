@@ -14,7 +14,7 @@ from ecimg.batch.summary import write_summary
 from ecimg.batch.tube import Outcome, Settings, Tube
 from ecimg.report.wording import printable
 
-# Writing the table of 10,000 tubes takes about a second.
+# Writing the table of 10,000 tubes takes a second or two.
 REWRITE_EVERY_S = 30
 NOT_REACHED = "The batch has not reached it. If that has stopped, run the same command again."
 

@@ -10,7 +10,8 @@ const byPlace = new Map(tubes.map((tube) => [`${tube.x} ${tube.y}`, tube]));
 const size = ["x", "y"].map((axis) => tubes.reduce((most, t) => Math.max(most, t[axis]), 0) + 1);
 
 // In pixels. A press that moves less than CLICK is a click.
-const [MARGIN, LARGEST_PITCH, LABEL_SPACING, CLICK] = [56, 64, 30, 4];
+const [MARGIN, LARGEST_PITCH, LARGEST_PICTURE, LABEL_SPACING, CLICK] = [56, 64, 3000, 30, 4];
+const GUTTER = { left: 32, top: 18 };
 // Each verdict has its own shape and lightness too, so that it reads without colour.
 const VERDICTS = {
   accept: { label: "accept", colour: "#b4cfe8", shape: "disc" },
@@ -29,7 +30,7 @@ const WALL = [
 ];
 
 const view = { x: 0, y: 0, pitch: 1 };
-let [layers, pointed, press, queued] = [[], null, null, false];
+let [layers, kept, pointed, press, queued] = [[], null, null, null, false];
 
 function markOf(tube) {
   if (colouring.value !== "wall") return VERDICTS[tube[colouring.value]];
@@ -59,6 +60,7 @@ function sprite({ colour, shape }, pixels) {
 function colour() {
   const marks = colouring.value === "wall" ? WALL : Object.values(VERDICTS);
   layers = marks.map((mark) => ({ mark, members: tubes.filter((tube) => markOf(tube) === mark) }));
+  kept = null;
   legend.replaceChildren(
     ...layers.map(({ mark, members }) => {
       const entry = document.createElement("span");
@@ -84,28 +86,47 @@ function redraw() {
   queued = true;
 }
 
-function draw() {
-  queued = false;
-  const scale = devicePixelRatio;
-  const pixels = Math.max(Math.round(view.pitch * scale), 2);
-  context.resetTransform();
-  context.fillStyle = "#fff";
-  context.fillRect(0, 0, canvas.width, canvas.height);
+// The tubes that fall on a canvas, with the sheet's corner at (left, top). All in device pixels.
+function paint(pen, left, top, pitch) {
+  const { width, height } = pen.canvas;
+  const pixels = Math.max(Math.round(pitch), 2);
   for (const layer of layers) {
     if (layer.picture?.width !== pixels) layer.picture = sprite(layer.mark, pixels);
     for (const tube of layer.members) {
-      const x = Math.round((view.x + tube.x * view.pitch) * scale);
-      const y = Math.round((view.y + tube.y * view.pitch) * scale);
-      if (x > -pixels && y > -pixels && x < canvas.width && y < canvas.height) {
-        context.drawImage(layer.picture, x, y);
-      }
+      const [x, y] = [Math.round(left + tube.x * pitch), Math.round(top + tube.y * pitch)];
+      if (x > -pixels && y > -pixels && x < width && y < height) pen.drawImage(layer.picture, x, y);
     }
   }
+}
+
+// The whole sheet as one picture, which a pan only moves. One too large has few tubes in view.
+function whole(pitch) {
+  if (Math.max(...size) * pitch > LARGEST_PICTURE) return null;
+  if (kept?.pitch !== pitch) {
+    kept = { pitch, picture: document.createElement("canvas") };
+    [kept.picture.width, kept.picture.height] = size.map((count) => count * pitch + 2);
+    paint(kept.picture.getContext("2d"), 0, 0, pitch);
+  }
+  return kept.picture;
+}
+
+function draw() {
+  queued = false;
+  const scale = devicePixelRatio;
+  const [left, top] = [Math.round(view.x * scale), Math.round(view.y * scale)];
+  const picture = whole(view.pitch * scale);
+  context.resetTransform();
+  context.fillStyle = "#fff";
+  context.fillRect(0, 0, canvas.width, canvas.height);
+  if (picture) context.drawImage(picture, left, top);
+  else paint(context, left, top, view.pitch * scale);
   context.scale(scale, scale);
   if (pointed) {
     const [x, y] = [view.x + pointed.x * view.pitch, view.y + pointed.y * view.pitch];
     context.strokeRect(x - 1, y - 1, view.pitch + 2, view.pitch + 2);
   }
+  context.fillRect(0, 0, GUTTER.left, canvas.clientHeight);
+  context.fillRect(0, 0, canvas.clientWidth, GUTTER.top);
   grids.forEach(label);
 }
 
@@ -113,26 +134,31 @@ function draw() {
 function label({ title, top, rows, columns }) {
   const start = view.y + top * view.pitch;
   const end = start + ((rows.at(-1)?.[0] ?? 0) + 1) * view.pitch;
-  const [left, above] = [Math.max(view.x, 32), Math.min(Math.max(start, 18), end)];
-  const write = (text, x, y, align) => {
-    const width = context.measureText(text).width;
-    context.fillStyle = "#fff";
-    context.fillRect(x - width * align - 2, y - 7, width + 4, 14);
-    context.fillStyle = "#566076";
-    context.fillText(text, x - width * align, y + 4);
+  const [left, above] = [Math.max(view.x, GUTTER.left), Math.min(Math.max(start, GUTTER.top), end)];
+  const write = (text, x, y, textAlign) => {
+    Object.assign(context, { textAlign, fillStyle: "#566076" });
+    context.fillText(text, x, y + 4);
   };
   const spaced = (labels) => {
     let last = -Infinity;
-    return labels.filter(([k]) => (k - last) * view.pitch >= LABEL_SPACING && [(last = k)]);
+    return labels.filter(([k]) => {
+      const hasRoom = (k - last) * view.pitch >= LABEL_SPACING;
+      if (hasRoom) last = k;
+      return hasRoom;
+    });
   };
   context.font = "11px system-ui, sans-serif";
-  for (const [k, text] of spaced(rows)) write(text, left - 6, start + (k + 0.5) * view.pitch, 1);
+  for (const [k, text] of spaced(rows)) {
+    const y = start + (k + 0.5) * view.pitch;
+    if (y > GUTTER.top) write(text, left - 6, y, "right");
+  }
   for (const [k, text] of spaced(columns)) {
-    write(text, view.x + (k + 0.5) * view.pitch, above - 9, 0.5);
+    const x = view.x + (k + 0.5) * view.pitch;
+    if (x > GUTTER.left) write(text, x, above - 9, "center");
   }
   context.font = "bold 12px system-ui, sans-serif";
   const axes = rows.length ? "Rows down, columns across" : "";
-  write([title, axes].filter(Boolean).join(" · "), left, start - (rows.length ? 26 : 10), 0);
+  write([title, axes].filter(Boolean).join(" · "), left, start - (rows.length ? 26 : 10), "left");
 }
 
 function point({ offsetX, offsetY }) {
