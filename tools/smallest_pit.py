@@ -1,8 +1,8 @@
 """Puts the smallest pit that a report states to the test: `python -m tools.smallest_pit [TRIALS]`.
 
-Each trial maps sound metal, and plants a pit of the stated diameter where the map is least
-sensitive, or one of half that. The signals come from our own model, so this tests the statistics
-and the first-order signal behind the figure, and not the model.
+Each trial maps sound metal under a wobbling probe, and plants a pit of the stated diameter, or
+half that, where the map is least sensitive. The signals come from our own model, so this tests the
+statistics and the first-order signal behind the figure, and not the model.
 """
 
 import sys
@@ -15,6 +15,7 @@ import numpy as np
 import ecimg
 from ecimg.benchmark.workers import each_result
 from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.pose import PosedModel
 from ecimg.formats.maps.reader import StoredMap
 from tools.accuracy import print_table
 from tools.scan_rig import noisy, pull, signal
@@ -25,11 +26,12 @@ SET_UPS = [
     ("bobbin-10", 4, 1),
     ("bobbin-10", 4, 10),
     ("bobbin-10", 16, 1),
-    ("bobbin-10-axial", 4, 1),
+    ("two-coil-bobbin", 1, 1),
     ("plate-8x8", 0, 1),
-    ("plate-8x8", 0, 10),
 ]
-PULL_STEPS = 24
+PULL_STEPS = 40
+# An indication this near is the pit's, though it be too faint to place well.
+NEAR_M = 0.006
 
 
 @dataclass(frozen=True)
@@ -51,15 +53,19 @@ def run(trial: Trial) -> tuple[Trial, float, bool]:
     profile = replace(profile, noise=trial.noise * profile.noise)
     step, wall = trial.step_mm / 1e3, profile.model.surface.thickness
     positions = pull(PULL_STEPS * step, step) if step else np.zeros((1, 2))
-    sound = signal(profile.model, [], positions)
+    assert isinstance(profile.model, PosedModel)
+    wobble = [term.wobble for term in profile.model.pose_terms]
+    sound = profile.model.sound(random.normal(0, wobble, (len(positions), len(wobble))))
     with tempfile.TemporaryDirectory() as folder:
         clean = _replay(profile, positions, noisy(sound, profile.noise, random), folder)
         stated = clean.report(reject_percent=trial.depth_percent)["coverage"]["smallest_pit_mm"]
         size, depth = trial.share * stated / 1e3, trial.depth_percent / 100 * wall
         start = trial.seed % 2 * (wall - depth)
         pit = ecimg.Void("hole", _weakest(clean.path, random), size, size, start, start + depth)
-        readings = noisy(signal(profile.model, [pit], positions), profile.noise, random)
-        return trial, stated, bool(_replay(profile, positions, readings, folder).indications)
+        readings = noisy(sound + signal(profile.model, [pit], positions), profile.noise, random)
+        found = _replay(profile, positions, readings, folder).indications
+    key = profile.model.surface.u.key
+    return trial, stated, any(abs(each.place[key] / 1e3 - pit.centre[0]) < NEAR_M for each in found)
 
 
 def _replay(
