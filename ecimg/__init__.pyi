@@ -2,11 +2,16 @@
 
 from .api.acquire import acquire as acquire
 from .api.batch import replay_batch as replay_batch
+from .api.benchmark import benchmark_matrices as benchmark_matrices
+from .api.benchmark import benchmark_scans as benchmark_scans
 from .api.calibrate import calibrate as calibrate
 from .api.compare import compare_inspections as compare_inspections
+from .api.emulate import emulate as emulate
 from .api.export import export as export
+from .api.installed import installed as installed
 from .api.replay import replay as replay
 from .api.simulate import simulate as simulate
+from .api.view import view as view
 from .contracts.digitiser import Digitiser as Digitiser
 from .contracts.doubts import Doubt as Doubt
 from .contracts.doubts import warn as warn

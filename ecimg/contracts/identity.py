@@ -1,6 +1,8 @@
 """Which part a scan is of, and who took it, when and how."""
 
 import datetime
+import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +15,10 @@ PART_KEYS = ("component", "row", "column")
 KEYS = (*PART_KEYS, "operator", "date", "procedure")
 # Room for a procedure's title, and still one line of a report.
 LONGEST_VALUE = 200
+# What spreadsheets and data frames make of a whole number and of a date, where it is not in doubt.
+_RESPELT = dict.fromkeys(["row", "column"], (r"(\d+)(?:[.,]0)?", "{}")) | {
+    "date": (r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", "{}-{:0>2}-{:0>2}")
+}
 
 
 def checked_identity(given: Mapping[str, Any] | None, origin: str = "--id") -> Identity:
@@ -32,6 +38,9 @@ def checked_identity(given: Mapping[str, Any] | None, origin: str = "--id") -> I
 def stated_identity(notes: Mapping[str, Any]) -> Identity:
     """The identity among a file's notes. None is refused: a comment must not stop a replay."""
     texts = {key: " ".join(str(notes[key]).split()) for key in KEYS if notes.get(key) is not None}
+    for key, (shape, plain) in _RESPELT.items():
+        if match := re.fullmatch(shape, unicodedata.normalize("NFKC", texts.get(key, ""))):
+            texts[key] = plain.format(*match.groups())
     return {key: text[:LONGEST_VALUE] for key, text in texts.items() if text}
 
 

@@ -43,3 +43,8 @@ def test_a_bad_pattern_is_refused(pattern, cause):
 def test_a_bad_table_is_refused_by_line(save, text, cause):
     with pytest.raises(InputError, match=cause):
         from_table(save(text))
+
+
+def test_numbers_and_dates_are_read_as_a_data_frame_writes_them(save):
+    found = from_table(save("tube,row,column,date\na,12.0,１３,2025/3/14\n"))
+    assert found == {"a": {"row": "12", "column": "13", "date": "2025-03-14"}}
