@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
+from ecimg_forward.cache import cached
 from ecimg_forward.numerics import Array
 from ecimg_forward.wall import Wall
 
@@ -28,10 +29,10 @@ class ConductivityMap:
     """F10. M = I + ΔT T⁺, where the columns of T are waves, and ΔT is their change with σ."""
 
     def __init__(
-        self, waves: Waves, wall: Wall, omegas: Array, limits: tuple[float, float]
+        self, waves: Waves, wall: Wall, omegas: Array, limits: tuple[float, float], key: str
     ) -> None:
         self._waves, self._wall, self._omegas = waves, wall, omegas
-        self._limits = limits
+        self._limits, self._key = limits, key
 
     def factor(self, poses: Array | None) -> float:
         """The factor on the profile's conductivity: the mean of the poses' last term, plus 1."""
@@ -46,6 +47,9 @@ class ConductivityMap:
 
     @cached_property
     def _coefficients(self) -> Array:
+        return cached(f"conductivity {self._key} {self._limits}", self._fitted)
+
+    def _fitted(self) -> Array:
         logs = np.abs(np.log1p(self._limits)).max() * chebpts1(DEGREE)
         changes = np.stack([self._changes(omega, np.exp(logs)) for omega in self._omegas], axis=2)
         powers = logs[:, None] ** np.arange(1, DEGREE + 1)

@@ -10,11 +10,16 @@ Between the two depths each is solved by Galerkin's method. The metal above and 
 exactly, as an admittance.
 """
 
+import cmath
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from ecimg_forward.galerkin import decompose, forward
+from ecimg_forward.interpolation import compiled
 from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, legendre
 from ecimg_forward.wall import Wall
 
@@ -24,12 +29,10 @@ CLAMPED = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """[frequency, K, degree, degree]: the mean over the void's depth of p′·J(p)/σ0, by parts."""
+    """The wall's part of the Galerkin system."""
 
-    tt: Array
-    ll: Array
-    lz: Array
-    zz: Array
+    parts: Array
+    """[(tt, ll, lz, zz), K, frequency, degree, degree]: the mean over depth of p′·J(p)/σ0."""
     gram: Array
     """[degree, degree]: the mean of s p′p."""
     projection: Array
@@ -46,8 +49,16 @@ def _element(degree: int, points: int) -> tuple[Array, Array]:
     return values, np.column_stack([np.full(points, -0.5), p[:, n], np.full(points, 0.5)])
 
 
-def kernel(wall: Wall, omegas: Array, start: float, end: float, degrees: int, k: Array) -> Kernel:
-    """The kernel between two depths. σ0 is the conductivity of the wall's first layer."""
+class _Elements(NamedTuple):
+    stiffness: Array
+    mass: Array
+    loads: Array
+    gram: Array
+    projection: Array
+
+
+@lru_cache(32)
+def _elements(wall: Wall, start: float, end: float, degrees: int) -> _Elements:
     # The solutions take twice the current's degrees, for their boundary layers.
     sigma, order = wall.metals[0].conductivity, 2 * degrees
     pieces = list(wall.between(start, end))
@@ -70,28 +81,79 @@ def kernel(wall: Wall, omegas: Array, start: float, end: float, degrees: int, k:
         gram += s * p.T @ weighted / thickness
         projection[:, nodes] = s * weighted.T @ metal.interpolation(depths) / thickness
 
-    q, square = (1j * MU0 * sigma * omegas)[:, None, None, None], k[:, None, None] ** 2
-    across = stiffness[0] + square * mass[0] + q * mass[1]
-    along = stiffness[-1] + square * mass[-1] + q * mass[0]
-    above, below = list(wall.between(0, start)), list(wall.between(end, wall.thickness))[::-1]
-    for edge, cover in ((0, above), (-1, below)):
-        open_air, clamped = k + 0j, CLAMPED + 0j * k
-        for metal, _, top, bottom in cover:
-            decay = np.sqrt(k**2 + metal.diffusion(omegas[:, None]))
-            fade = np.tanh(decay * (bottom - top))
-            open_air = _seen_through(open_air, decay, fade)
-            clamped = _seen_through(clamped, decay * sigma / metal.conductivity, fade)
-        across[..., edge, edge] += open_air
-        along[..., edge, edge] += clamped
-
-    tt = gram - q * (loads[0].T @ np.linalg.solve(across, loads[0])) / thickness
-    load = np.hstack([loads[1], loads[2]])
-    both = load.T @ np.linalg.solve(along, load) / thickness
-    l, z = slice(degrees), slice(degrees, None)  # noqa: E741
-    lz, zz = both[..., l, z] * k[:, None, None], both[..., z, z] * square
-    return Kernel(tt, both[..., l, l], lz, zz, gram, projection)
+    return _Elements(stiffness, mass, loads / math.sqrt(thickness), gram, projection)
 
 
-def _seen_through(admittance: Array, own: Array, fade: Array) -> Array:
-    """An admittance, carried across one layer as along a transmission line."""
-    return own * (admittance + own * fade) / (own + admittance * fade)
+def kernel(wall: Wall, omegas: Array, start: float, end: float, degrees: int, k: Array) -> Kernel:
+    """F9. The kernel between two depths. σ0 is the conductivity of the wall's first layer."""
+    sigma, own = wall.metals[0].conductivity, _elements(wall, start, end, degrees)
+    above, below = (
+        np.array(
+            [(bottom - top, m.conductivity / sigma) for m, _, top, bottom in wall.between(*span)]
+        ).reshape(-1, 2)
+        for span in ((0, start), (end, wall.thickness))
+    )
+    parts = _parts(*own[:4], above, below[::-1].copy(), 1j * MU0 * sigma * omegas, k)
+    return Kernel(parts, own.gram, own.projection)
+
+
+@compiled
+def _parts(
+    stiffness: Array,
+    mass: Array,
+    loads: Array,
+    gram: Array,
+    above: Array,
+    below: Array,
+    q: Array,
+    k: Array,
+) -> Array:
+    """`above` and `below` are [layer, (thickness, s)], from the outside inwards."""
+    size, degrees = loads.shape[1:]
+    parts = np.empty((4, k.size, q.size, degrees, degrees), np.complex128)
+    across, along = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
+    t, lz = np.empty((size, degrees), np.complex128), np.empty((size, 2 * degrees), np.complex128)
+    for wave in range(k.size):
+        for f in range(q.size):
+            square = k[wave] ** 2
+            for i in range(size):
+                for j in range(i, size):
+                    across[i, j] = (
+                        stiffness[0, i, j] + square * mass[0, i, j] + q[f] * mass[1, i, j]
+                    )
+                    along[i, j] = stiffness[2, i, j] + square * mass[2, i, j] + q[f] * mass[0, i, j]
+                for m in range(degrees):
+                    t[i, m], lz[i, m] = loads[0, i, m], loads[1, i, m]
+                    lz[i, degrees + m] = k[wave] * loads[2, i, m]
+            for edge, cover in ((0, above), (size - 1, below)):
+                open_air, clamped = _admittances(cover, q[f], k[wave])
+                across[edge, edge] += open_air
+                along[edge, edge] += clamped
+            decompose(across)
+            decompose(along)
+            forward(across, t)
+            forward(along, lz)
+            for m in range(degrees):
+                for n in range(degrees):
+                    tt = ll = mixed = zz = 0j
+                    for i in range(size):
+                        tt += t[i, m] * across[i, i] * t[i, n]
+                        ll += lz[i, m] * along[i, i] * lz[i, n]
+                        mixed += lz[i, m] * along[i, i] * lz[i, degrees + n]
+                        zz += lz[i, degrees + m] * along[i, i] * lz[i, degrees + n]
+                    for part, value in enumerate((gram[m, n] - q[f] * tt, ll, mixed, zz)):
+                        parts[part, wave, f, m, n] = value
+    return parts
+
+
+@compiled
+def _admittances(cover: Array, q: complex, k: float) -> tuple[complex, complex]:
+    """Of ψ and of H, each carried across the layers as along a transmission line."""
+    open_air, clamped = k + 0j, CLAMPED + 0j
+    for layer in range(len(cover)):
+        thickness, s = cover[layer, 0], cover[layer, 1]
+        decay = cmath.sqrt(k**2 + q * s)
+        fade = cmath.tanh(decay * thickness)
+        open_air = decay * (open_air + decay * fade) / (decay + open_air * fade)
+        clamped = decay / s * (clamped + decay / s * fade) / (decay / s + clamped * fade)
+    return open_air, clamped

@@ -1,14 +1,19 @@
 """Tables of the field that one source sets up in the sound part."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
 import ecimg
 from ecimg_forward.numerics import Array
+
+# Numba takes long to load, and reading a profile does not need it.
+if TYPE_CHECKING:
+    from ecimg_forward.interpolation import Grid, Places, Table
 
 # Bounds a table's memory. Only a wide coil that almost touches the metal reaches it.
 MOST_NODES = 321
@@ -34,6 +39,12 @@ class SinhGrid:
         end = math.asinh(self.reach / self.core)
         return self.core * np.sinh(np.linspace(-end, end, self.count))
 
+    @property
+    def constants(self) -> "Grid":
+        """As the compiled loops take it."""
+        density = (self.count - 1) / 2 / math.asinh(self.reach / self.core)
+        return 1 / self.core, float(self.reach), density, self.count
+
     def locate(self, x: Array) -> tuple[Array, Array, Array]:
         """The node before each x, and the weights of it and the next. Both are 0 out of reach."""
         end = math.asinh(self.reach / self.core)
@@ -56,70 +67,72 @@ class Field:
     v: SinhGrid
     values: Array
 
-    def at(
-        self, u: Array, v: Array, tables: Array | None = None, shares: Array | None = None
-    ) -> Array:
-        """[*point, component, frequency, depth node], by bilinear interpolation.
-
-        In a stack, each point sums its `tables[*point, term]`, times its `shares[*point, term]`.
-        """
-        column, left, right = self.u.locate(u)
-        row, below, above = self.v.locate(v)
-        corner = row * self.u.count + column
-        width = self.u.count
-        nodes = np.stack([corner, corner + 1, corner + width, corner + width + 1], axis=-1)
-        weights = np.stack([below * left, below * right, above * left, above * right], axis=-1)
-        if tables is not None and shares is not None:
-            nodes = nodes[..., None, :] + tables[..., None] * (self.v.count * width)
-            weights = weights[..., None, :] * shares[..., None]
-        table = self.values.reshape(len(self.values) * width, -1).view(np.float32)
-        starts = np.arange(corner.size + 1, dtype=np.int32) * math.prod(nodes.shape[corner.ndim :])
-        # As a sparse product this is several times faster than indexing.
-        blend = scipy.sparse.csr_array(
-            (weights.ravel(), nodes.ravel(), starts), shape=(corner.size, len(table))
-        )
-        return (blend @ table).view(np.complex64).reshape(*corner.shape, *self.values.shape[2:])
+    @cached_property
+    def table(self) -> "Table":
+        """As the compiled loops take it."""
+        flat = self.values.reshape(len(self.values) * self.u.count, -1).view(np.float32)
+        # As a table from the cache is: the loops are then compiled for one type only.
+        flat.flags.writeable = False
+        return flat, self.u.constants, self.v.constants
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
     """Sources that share a field, at `origins[position, source, (u, v)]`.
 
-    Those of a posed probe each blend some tables of a stack, with `[position, source, term]`.
+    Each blends some `tables` of a stack, in its `shares`. Both are [position, source, term].
     """
 
     field: Field
     origins: Array
-    tables: Array | None = None
-    shares: Array | None = None
+    tables: Array
+    shares: Array
     pointlike: bool = False
     change: "Placed | None" = None
     """What a structure adds to the field, with one source for each position."""
 
     def times(self, factor: float) -> "Placed":
-        """The same posed sources, with their strength multiplied."""
-        assert self.shares is not None
+        """The same sources, with their strength multiplied."""
         return replace(self, shares=self.shares * np.float32(factor))
 
-    def sample(self, points: Array, around: ecimg.Axis, chosen: Any = ...) -> Array:
-        """[position, source, point, component, frequency, depth node].
+    def each(self) -> Iterator["Placed"]:
+        """The sources, one at a time."""
+        for source in range(self.origins.shape[1]):
+            origins, tables, shares = (part[:, [source]] for part in self._places)
+            yield replace(self, origins=origins, tables=tables, shares=shares)
 
-        With an index `chosen`, the first two axes are those that it picks.
+    def sample(self, points: Array, around: ecimg.Axis, components: int | None = None) -> Array:
+        """[position, source, point, component, frequency, depth node]."""
+        from ecimg_forward.interpolation import add_samples
+
+        shape = self.field.values[0, 0, :components].shape
+        field = np.zeros((*self.origins.shape[:2], len(points), math.prod(shape)), np.complex64)
+        points, flat = np.ascontiguousarray(points, float), field.view(np.float32)
+        for part in filter(None, (self, self.change)):
+            add_samples(part.field.table, part._places, points, bool(around.period), flat)
+        return field.reshape(*field.shape[:3], *shape)
+
+    def dot(self, points: Array, around: ecimg.Axis, currents: Array, spans: Array) -> Array:
+        """[position, frequency, source]: Σ field · current, over each source's own span of points.
+
+        `currents` is [position, point, entry], as the tables hold theirs.
         """
-        field = self._own(points, around, chosen, self.origins.shape[:2])
-        if self.change:
-            field += self.change._own(points, around, chosen, self.origins.shape[:2])
-        return field
+        from ecimg_forward.interpolation import add_products
 
-    def _own(self, points: Array, around: ecimg.Axis, chosen: Any, shape: tuple[int, ...]) -> Array:
-        def picked(values: Array) -> Array:
-            return np.broadcast_to(values, (*shape, values.shape[-1]))[chosen][..., None, :]
+        frequencies, nodes = self.field.values.shape[3:]
+        sums = np.zeros((len(spans), frequencies, spans.shape[1]), complex)
+        where = points, bool(around.period), currents, spans, nodes
+        for part in filter(None, (self, self.change)):
+            add_products(part.field.table, part._places, *where, sums)
+        return sums
 
-        offsets = points - picked(self.origins)
-        u, v = offsets[..., 0], around.shortest(offsets[..., 1])
-        if self.tables is None or self.shares is None:
-            return self.field.at(u, v)
-        return self.field.at(u, v, picked(self.tables), picked(self.shares))
+    @cached_property
+    def _places(self) -> "Places":
+        return (
+            np.array(self.origins, float, order="C"),
+            np.array(self.tables, np.int32, order="C"),
+            np.array(self.shares, np.float32, order="C"),
+        )
 
 
 def prefiltered(values: Array) -> Array:

@@ -31,7 +31,6 @@ class GapSeries:
         tabulate: Tabulate,
     ) -> None:
         """The gap may change by `changes[0]` ≤ 0 to `changes[1]` ≥ 0."""
-        self._grids = grids
         # Most of a defect's signal comes from somewhat under the surface.
         self._distance = gap + min(thickness / 4, gap)
         low, high = np.log1p(np.array(changes) / self._distance)
@@ -41,6 +40,7 @@ class GapSeries:
         self._computed = tabulate(self._distance * np.expm1(computed))
         # This takes no memory until it is filled.
         self._stack = np.empty((self._filled.size + 1, *self._computed.shape[1:]), np.complex64)
+        self._field = Field(*grids, self._stack.reshape(-1, *self._stack.shape[2:]))
         self._ready: set[int] = set()
 
     def placed(self, origins: Array, changes: Array, other: Array | None = None) -> Placed:
@@ -59,7 +59,7 @@ class GapSeries:
         for table in set(np.ravel(tables).tolist()) - self._ready:
             self._fill(table)
         return Placed(
-            Field(*self._grids, self._stack.reshape(-1, *self._stack.shape[2:])),
+            self._field,
             origins,
             np.stack(tables, axis=-1, dtype=np.int32),
             np.stack(weights, axis=-1, dtype=np.float32),

@@ -6,20 +6,23 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
 import ecimg
 from ecimg_forward.cache import cached, progress
 from ecimg_forward.conductivity import ConductivityMap
+from ecimg_forward.loss_scattering import LossScatterer
 from ecimg_forward.numerics import Array, gauss
 from ecimg_forward.polynomial import Monomials
 from ecimg_forward.poses import checked_poses
 from ecimg_forward.probe import Probe, SourceTables
-from ecimg_forward.scattering import Scatterer
 from ecimg_forward.sections import Layer, Section, Winding
 from ecimg_forward.wall import Wall
+
+if TYPE_CHECKING:
+    from ecimg_forward.scattering import Scatterer
 
 # Beyond this many skin depths at the lowest frequency, a signal has fallen 400-fold on its way.
 DEEPEST_SKIN_DEPTHS = 3.0
@@ -70,7 +73,8 @@ class TabulatedModel(ABC):
         tables = self._sources
         drive, sensors = tables.drive(), tuple(tables.sensors())
         part = self._wall, self._omegas
-        conductivity = ConductivityMap(tables.waves, *part, self.pose_terms[-1].limits)
+        limits = self.pose_terms[-1].limits
+        conductivity = ConductivityMap(tables.waves, *part, limits, self._identity)
         return Probe(self.surface, *part, drive, sensors, self._gain, tables, conductivity)
 
     def _with_probe(self, probe: Probe) -> Self:
@@ -84,7 +88,9 @@ class TabulatedModel(ABC):
         return other
 
     @cached_property
-    def _scatterer(self) -> Scatterer:
+    def _scatterer(self) -> "Scatterer":
+        from ecimg_forward.scattering import Scatterer
+
         return Scatterer(self._probe, *self._lift_offs)
 
     @property
@@ -149,9 +155,7 @@ class TabulatedModel(ABC):
 
         The conductivity is the part's, so its mean over the positions is taken.
         """
-        poses = checked_poses(poses, self.pose_terms)
-        if len(poses) != len(positions):
-            raise ValueError(f"{len(positions)} positions need as many poses, not {len(poses)}")
+        poses = self._one_pose_each(poses, positions)
         return self._response(void, np.asarray(positions, dtype=float), poses, fidelity)
 
     def _response(
@@ -162,6 +166,42 @@ class TabulatedModel(ABC):
                 "the part is magnetic, and the linear model is only a rough one of a void in it"
             )
         return self._scatterer.response(void, positions, poses, fidelity)
+
+    def loss_response(
+        self,
+        loss: ecimg.WallLoss,
+        positions: Array,
+        poses: Array | None = None,
+        fidelity: ecimg.Fidelity = "standard",
+    ) -> Array:
+        """[position, frequency, sensor]: the signal of a wall loss of any shape."""
+        poses = None if poses is None else self._one_pose_each(poses, positions)
+        return self._loss_scatterer.response(loss, positions, poses, fidelity)
+
+    def loss_jacobian(
+        self,
+        loss: ecimg.WallLoss,
+        positions: Array,
+        poses: Array | None = None,
+        fidelity: ecimg.Fidelity = "standard",
+    ) -> Array:
+        """[position, frequency, sensor, row, column]: that signal's derivative by each entry."""
+        poses = None if poses is None else self._one_pose_each(poses, positions)
+        return self._loss_scatterer.jacobian(loss, positions, poses, fidelity)
+
+    @cached_property
+    def _loss_scatterer(self) -> LossScatterer:
+        if self._wall.magnetic:
+            raise NotImplementedError(
+                "the part is magnetic, and a free shape needs one that is not"
+            )
+        return LossScatterer(self._probe, min(self._lift_offs))
+
+    def _one_pose_each(self, poses: Array, positions: Array) -> Array:
+        poses = checked_poses(poses, self.pose_terms)
+        if len(poses) != len(positions):
+            raise ValueError(f"{len(positions)} positions need as many poses, not {len(poses)}")
+        return poses
 
     def sound(self, poses: Array) -> Array:
         """[pose, frequency, sensor]: the reading over sound metal, less that at the zero pose."""

@@ -9,7 +9,7 @@ of parts, as weights on a few values of K.
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -25,16 +25,20 @@ PER_DECADE = 5
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Functions of one symmetry: some along the wall, then some normal to it.
+    """Functions of one symmetry. `copies` turned versions share their weights."""
 
-    The weights are [K node, function, function]. `copies` turned versions share them.
-    """
-
-    tt: Array
-    ll: Array
-    lz: Array
-    zz: Array
+    weights: Array
+    """[function, function, (T parts, L or Z parts), K node]."""
+    parallel: int
+    """So many functions run along the wall. Those after them are normal to it."""
     copies: int = 1
+
+    @classmethod
+    def of(cls, across: Array, rest: Array, copies: int = 1) -> "Family":
+        """From the weights [function, function, K node] of the T parts, and of the others."""
+        weights, parallel = np.zeros((*rest.shape[:2], 2, rest.shape[2])), len(across)
+        weights[:parallel, :parallel, 0], weights[:, :, 1] = across, rest
+        return cls(weights, parallel, copies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,11 @@ class Rule:
     """[point], with a sum of 1."""
     functions: Array
     """[function, point, (along, across, depth)], by family and then by copy."""
+
+    @cached_property
+    def weighted(self) -> Array:
+        """[function and point, (along, across, depth)]: the functions times the weights."""
+        return (self.functions * self.weights[:, None]).reshape(-1, 3).astype(np.float32)
 
 
 def _wavenumbers(pivot: float, nodes: int) -> Array:
@@ -109,8 +118,8 @@ def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
     k, weights, bessel = _waves(degree + 1, spherical=False)
     measure = _spread(k, PIVOT, nodes) * (weights / k)[:, None]
 
-    def products(first: Array, second: Array) -> Array:
-        return np.einsum("kl,ka,kb->lab", measure, first, second)
+    def products(parts: Array) -> Array:
+        return np.einsum("kl,ka,kb->abl", measure, parts, parts)
 
     families = []
     for m in range(harmonics + 1):
@@ -119,12 +128,11 @@ def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
         parallel = bessel[:, n] * (-1.0) ** ((n - 1 - m) // 2) * np.sqrt((n + 1) * (1 if m else 2))
         n = np.array(normal)
         upright = bessel[:, n] * (-1.0) ** ((n - m) // 2) * np.sqrt(2 * (n + 1))
-        tt, ll = products(parallel * side, parallel * side), products(parallel, parallel)
-        lz, zz = products(parallel, upright), products(upright, upright)
+        across, rest = products(parallel * side), products(np.hstack([parallel, upright]))
         if m:
-            families.append(Family(tt, ll, lz, zz, copies=2))
+            families.append(Family.of(across, rest, copies=2))
         else:  # Radial currents, and circling ones.
-            families += [Family(0 * tt, ll, lz, zz), Family(tt, 0 * ll, lz[..., :0], zz[:, :0, :0])]
+            families += [Family.of(0 * across, rest), Family.of(across, 0 * across)]
     return Basis(tuple(families), _wavenumbers(PIVOT, nodes))
 
 
@@ -206,23 +214,26 @@ def rectangle_basis(aspect: float, counts: tuple[int, int], nodes: int) -> Basis
     # [kx, factor, p, q, ky] @ [kx, ky, node], and then the sum over kx.
     inner = (factors[:, :, None, None] * across.transpose(1, 2, 0)).reshape(kx.size, -1, ky.size)
     sums = along.reshape(kx.size, -1).T @ (inner @ _spread(k, pivot, nodes)).reshape(kx.size, -1)
-    sums = sums.reshape(counts[0], counts[0], 6, counts[1], counts[1], nodes)
+    sums = sums.reshape(-1, nodes)
+    families = [Family(sums[rows] * signs, parallel) for rows, signs, parallel in _pairs(counts)]
+    return Basis(tuple(families), _wavenumbers(pivot, nodes))
 
-    # Which factor the L (or Z) parts of two components make, and which their T parts make.
-    parallel = np.array([[0, 2, 3], [2, 1, 4], [3, 4, 5]])
-    crossing, crossing_sign = np.array([[1, 2], [2, 0]]), np.array([[1, -1], [-1, 1]])
-    families = []
+
+@cache
+def _pairs(counts: tuple[int, int]) -> list[tuple[Array, Array, int]]:
+    """For each family: which sum gives each weight, its sign, and the functions along the wall."""
+    # Which factor the T parts of two components make, and which their L (or Z) parts make.
+    factors = np.dstack([[[1, 2, 0], [2, 0, 0], [0, 0, 0]], [[0, 2, 3], [2, 1, 4], [3, 4, 5]]])
+    factor_signs = np.dstack([[[1, -1, 0], [-1, 1, 0], [0, 0, 0]], np.ones((3, 3))])
+    rows = np.arange(6 * math.prod(counts) ** 2).reshape(*[counts[0]] * 2, 6, *[counts[1]] * 2)
+    pairs = []
     for terms in _legendre_terms(counts):
         c, m, p, sign = terms.T
-        n, signs = np.count_nonzero(c < 2), np.outer(sign, sign)
-        both = (
-            sums[m[:, None], m, parallel[c[:, None], c], p[:, None], p].transpose(2, 0, 1) * signs
-        )
-        pair = c[:n, None], c[:n]
-        tt = sums[m[:n, None], m[:n], crossing[pair], p[:n, None], p[:n]].transpose(2, 0, 1)
-        tt = tt * signs[:n, :n] * crossing_sign[pair]
-        families.append(Family(tt, both[:, :n, :n], both[:, :n, n:], both[:, n:, n:]))
-    return Basis(tuple(families), _wavenumbers(pivot, nodes))
+        pair = c[:, None], c
+        picked = rows[m[:, None, None], m[:, None], factors[pair], p[:, None, None], p[:, None]]
+        signs = np.outer(sign, sign)[..., None] * factor_signs[pair]
+        pairs.append((picked, signs[..., None], int(np.count_nonzero(c < 2))))
+    return pairs
 
 
 @lru_cache(64)
@@ -238,3 +249,26 @@ def rectangle_rule(counts: tuple[int, int], nodes: tuple[int, int], closed: bool
         legendre(x, counts[0])[:, m] * legendre(y, counts[1])[:, p]
     ).T
     return Rule(np.column_stack([x, y]), np.outer(x_weights, y_weights).ravel(), functions)
+
+
+@lru_cache(64)
+def linear_rule(rule: Rule) -> Rule:
+    """Four points that integrate a rule's functions against any linear field, as it does."""
+    # At the outline's root mean square, so that a field's curvature is right on average.
+    spread = np.sqrt(rule.weights @ rule.points**2)
+    corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    lumping = (1 + corners @ (rule.points / spread).T) * rule.weights
+    return Rule(corners * spread, np.full(4, 0.25), lumping @ rule.functions)
+
+
+@lru_cache(64)
+def joined(rules: tuple[Rule, ...]) -> tuple[Rule, Array]:
+    """The points of all rules, and [rule, (first, end)] of each. A rule that recurs counts once."""
+    distinct = list(dict.fromkeys(rules))
+    edges = np.cumsum([0, *(len(rule.weights) for rule in distinct)])
+    whole = Rule(
+        np.concatenate([rule.points for rule in distinct]),
+        np.concatenate([rule.weights for rule in distinct]),
+        np.concatenate([rule.functions for rule in distinct], axis=1),
+    )
+    return whole, np.array([edges[distinct.index(rule) :][:2] for rule in rules])

@@ -23,7 +23,9 @@ class Sources:
 
     def at(self, positions: Array) -> Placed:
         """Where they stand at each position of a probe that runs true."""
-        return Placed(self.field, positions[:, None] + self.places, pointlike=self.pointlike)
+        origins = positions[:, None] + self.places
+        ones = np.ones((*origins.shape[:2], 1))
+        return Placed(self.field, origins, 0 * ones, ones, self.pointlike)
 
 
 class SourceTables(Protocol):
@@ -92,13 +94,13 @@ class Probe:
     def drive_field(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
         """A[position, point, component, frequency, depth node]."""
         parts = self.placed(positions, poses, points.mean(axis=0))[0]
-        fields = [part.sample(points, self.surface.v)[:, 0, :, : self.components] for part in parts]
+        fields = [part.sample(points, self.surface.v, self.components)[:, 0] for part in parts]
         return self._at_conductivity(sum(fields[1:], fields[0]), poses)
 
     def sensor_fields(self, positions: Array, points: Array, poses: Array | None = None) -> Array:
         """Á[position, sensor, point, component, frequency, depth node]."""
         designs = self.placed(positions, poses, points.mean(axis=0))[1]
-        fields = [d.sample(points, self.surface.v)[:, :, :, : self.components] for d in designs]
+        fields = [d.sample(points, self.surface.v, self.components) for d in designs]
         return self._at_conductivity(np.concatenate(fields, 1) if fields[1:] else fields[0], poses)
 
     def _at_conductivity(self, field: Array, poses: Array | None) -> Array:
@@ -107,11 +109,6 @@ class Probe:
                 flat = field[..., f, :].reshape(-1, self.wall.nodes)
                 field[..., f, :] = (flat @ matrix.T).reshape(*field.shape[:-2], -1)
         return field
-
-    def sample(self, field: Field, origins: Array, points: Array) -> Array:
-        """[origin, point, component, frequency, depth node], for a source at each origin (u, v)."""
-        offsets = points - origins[:, None]
-        return field.at(offsets[..., 0], self.surface.v.shortest(offsets[..., 1]))
 
     def depth_weights(
         self, start: float, end: float, radial: bool, poses: Array | None = None
@@ -147,11 +144,11 @@ class Probe:
         """
         poses, around = None if pose is None else pose[None], self.surface.v
         parts, designs = self.placed(position[None], poses, points.mean(axis=0))
-        drive = np.sum([part.sample(points, around, (0, 0)) for part in parts], axis=0)
+        drive = np.sum([part.sample(points, around)[0, 0] for part in parts], axis=0)
         weighted = np.einsum("pcfd,scfde->fpsce", drive, weights, optimize=True)
         weighted = weighted.reshape(*weighted.shape[:3], -1)
         for design in designs:
-            for source in range(design.origins.shape[1]):
-                sensor = design.sample(points, around, (0, source))
+            for source in design.each():
+                sensor = source.sample(points, around)[0, 0]
                 sensor = sensor.transpose(2, 0, 1, 3).reshape(*weighted.shape[:2], -1, 1)
                 yield (weighted @ sensor)[..., 0].transpose(0, 2, 1)

@@ -7,15 +7,14 @@ are the pipe's own, and J(p) is that of a flat wall.
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 import ecimg
-from ecimg_forward import outlines
-from ecimg_forward.depth_kernel import Kernel, kernel
+from ecimg_forward import galerkin, outlines
+from ecimg_forward.depth_kernel import kernel
 from ecimg_forward.fields import Placed
 from ecimg_forward.numerics import Array
 from ecimg_forward.probe import Probe
@@ -27,12 +26,13 @@ RIDGE = 2e-4
 # Caps on the polynomials along one side, and over a whole outline. They bound the work for a
 # wide patch, at some cost in accuracy at its edges.
 MOST_ALONG, MOST_OVER = 12, 48
-# Field samples held at once: about 100 MB.
-MOST_SAMPLES = 100_000
+# Points round a groove under coils alone, whose fields have only a few low harmonics.
+BAND_POINTS = 10
+# Points times positions at once: about 30 MB.
+MOST_SAMPLES = 20_000
 
 
-@dataclass(frozen=True)
-class _Effort:
+class _Effort(NamedTuple):
     lateral: int
     """Polynomial degree over a small outline."""
     depth: int
@@ -42,25 +42,38 @@ class _Effort:
     wavenumbers: int
     """Values of K at which the wall's kernel is computed."""
     far: float = math.inf
-    """A sensor is far at this many half-lengths from the void's centre."""
+    """A sensor is far at this many times the void's half-length plus its own lift-off."""
+    distant: float = math.inf
+    """From this many half-lengths on, its field is taken as linear over the void."""
 
 
 EFFORTS = {
-    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9, far=2.5),
-    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14, far=3.0),
+    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9, far=2.5, distant=10),
+    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14, far=3.0, distant=20),
     "fine": _Effort(lateral=8, depth=6, density=1.6, wavenumbers=24),
     "linear": _Effort(lateral=8, depth=0, density=1.6, wavenumbers=24),
 }
 
 
-@dataclass(frozen=True)
-class _Outline:
+class _Outline(NamedTuple):
     """A void seen from the probe, and how finely it is to be treated."""
 
     shape: str
     length: float
     width: float
     effort: _Effort
+
+
+class _View(NamedTuple):
+    """An outline at its place under the probe: all that does not depend on the void's depths."""
+
+    drive: Array
+    """[frequency, depth node, function, position]: the mean of p·A."""
+    points: Array
+    weighted: Array
+    """[function, point and component]: the functions, times the points' weights."""
+    sensors: list[tuple[Placed, Array]]
+    """Each design, and the span of points [position, source, 2] that each of its sensors uses."""
 
 
 class Scatterer:
@@ -73,7 +86,9 @@ class Scatterer:
         self._sharp = min(drive_lift_off, sensor_lift_off)
         self._extra_degrees = min(round(probe.wall.skin_depths(probe.omegas.max()) / 2), 8)
         self._factors = lru_cache(96)(self._factorise)
-        self._moments = lru_cache(12)(self._project)
+        self._views = lru_cache(12)(self._view)
+        self._placed = lru_cache(12)(self._place)
+        self._rule = lru_cache(64)(self._quadrature)
 
     def response(
         self, void: ecimg.Void, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
@@ -99,19 +114,21 @@ class Scatterer:
         placing = void.centre, direction, metres
         area = outline.length * outline.width * (math.pi / 4 if outline.shape == "disc" else 1)
 
-        if poses is not None and len(poses):
-            poses = np.column_stack([poses[:, :-1], np.full(len(poses), poses[:, -1].mean())])
         if fidelity == "linear":
             weights = self._probe.depth_weights(start, end, False, poses)
             return area * self._first_order(outline, placing, weights, positions, poses)
         sensors = sum(len(design.places) for design in self._probe.sensors)
         signal = np.empty((len(positions), self._probe.omegas.size, sensors), complex)
-        step = max(MOST_SAMPLES // (sensors * len(self._rule(outline).weights)), 1)
+        step = max(MOST_SAMPLES // len(self._rule(outline).weights), 1)
         for first in range(0, len(positions), step):
             batch = slice(first, first + step)
-            frames = positions[batch].tobytes(), None if poses is None else poses[batch].tobytes()
-            moments = self._moments(outline, *placing, *frames)
-            signal[batch] = (end - start) * self._full(outline, wall, start, end, *moments)
+            # The conductivity is left out: the sampled fields do not depend on it.
+            frames = (
+                positions[batch].tobytes(),
+                b"" if poses is None else poses[batch, :-1].tobytes(),
+            )
+            view = self._views(outline, *placing, *frames)
+            signal[batch] = (end - start) * self._full(outline, wall, start, end, view)
         if wall.has_permeability:
             # The metal's weak magnetisation is missing from the void too, and diverts no current.
             weights = self._probe.depth_weights(start, end, False, poses)
@@ -128,7 +145,8 @@ class Scatterer:
         poses: Array | None,
     ) -> Array:
         """F1, per unit of the void's area."""
-        probe, rule, points = self._probe, self._rule(outline), self._points(outline, *placing)
+        probe, rule = self._probe, self._rule(outline)
+        points = _points(rule, outline, *placing)
         signals = [
             [
                 density[:, 0] @ rule.weights
@@ -141,30 +159,26 @@ class Scatterer:
         sensors = sum(len(design.places) for design in probe.sensors)
         return np.array(signals, complex).reshape(-1, sensors, probe.omegas.size).swapaxes(1, 2)
 
-    def _full(
-        self, outline: _Outline, wall: Wall, start: float, end: float, drive: Array, sensors: Array
-    ) -> Array:
+    def _full(self, outline: _Outline, wall: Wall, start: float, end: float, view: _View) -> Array:
         """F9. The signal per unit volume: the mean of Á·σp, where J(p) = jωσA."""
         probe = self._probe
         projection, factors = self._factors(outline, wall, start, end)
-        degrees, projection = len(projection), projection[None, None]
-        if (factor := wall.metals[0].conductivity / probe.wall.metals[0].conductivity) != 1:
-            projection = projection @ probe.conductivity.matrices(factor)[0][:, None]
-        loads = drive @ projection.swapaxes(2, 3)
-        currents, first = np.empty_like(loads), 0
-        for copies, by_frequency in factors:
-            size = len(by_frequency[0][1])
-            own = slice(first, first + copies * size // degrees)
-            for f, (lu, pivots) in enumerate(by_frequency):
-                solved, _ = scipy.linalg.lapack.zgetrs(
-                    lu, pivots, loads[f, :, own].reshape(-1, size).T
-                )
-                currents[f, :, own] = solved.T.reshape(len(sensors), -1, degrees)
-            first = own.stop
-        at_nodes = (currents @ projection).astype(np.complex64)
-        signal = (sensors @ at_nodes.swapaxes(0, 1).reshape(*sensors.shape[:2], -1, 1))[..., 0]
-        scale = 1j * probe.omegas * wall.metals[0].conductivity * probe.gain
-        return signal * scale[:, None]
+        frequencies, nodes, functions, positions = view.drive.shape
+        solved, first = projection @ view.drive.reshape(frequencies, nodes, -1), 0
+        by_function = solved.reshape(frequencies, -1, functions, positions)
+        for family, matrices in factors:
+            galerkin.solve(matrices, first, family.copies, by_function)
+            first += family.copies * len(family.weights)
+        at_nodes = (solved.swapaxes(1, 2) @ projection).reshape(frequencies, functions, -1, nodes)
+        flat = np.ascontiguousarray(at_nodes.transpose(2, 1, 0, 3)).view(np.float32)
+        currents = view.weighted.T @ flat.reshape(positions, functions, -1)
+        currents = currents.reshape(positions, len(view.points), -1)
+        sums = [
+            design.dot(view.points, probe.surface.v, currents, spans)
+            for design, spans in view.sensors
+        ]
+        signal = np.concatenate(sums, axis=2)
+        return signal * (1j * probe.omegas * wall.metals[0].conductivity * probe.gain)[:, None]
 
     def _counts(self, outline: _Outline) -> tuple[int, int]:
         """A disc's harmonics and degree, or a rectangle's polynomials along and across."""
@@ -185,7 +199,7 @@ class Scatterer:
         shrink = min(math.sqrt((MOST_OVER + 12 * base) / (along * across)), 1)
         return round(along * shrink), round(across * shrink)
 
-    def _rule(self, outline: _Outline) -> outlines.Rule:
+    def _quadrature(self, outline: _Outline) -> outlines.Rule:
         counts = self._counts(outline)
         along, across = (
             min(outline.effort.density * side / self._sharp, 100)
@@ -198,66 +212,68 @@ class Scatterer:
         # Along a slender slot the current is large, and its signal comes from the ends alone.
         along, across = (2 * side - min(along, across) for side in (along, across))
         nodes = max(counts[0], math.ceil(along + 1.5)), max(counts[1], math.ceil(across + 1.5))
+        if outline.shape == "band" and not any(design.pointlike for design in self._probe.sensors):
+            nodes = nodes[0], BAND_POINTS
         return outlines.rectangle_rule(counts, nodes, outline.shape == "band")
 
-    def _points(
-        self, outline: _Outline, centre: tuple[float, float], direction: float, metres: float
-    ) -> Array:
-        local = self._rule(outline).points * (outline.length / 2, outline.width / 2)
-        return np.array(centre) + local @ _turning(direction)[:2, :2] / (1, metres)
+    def _place(
+        self, position_bytes: bytes, pose_bytes: bytes, near: tuple[float, float]
+    ) -> tuple[list[Placed], list[Placed]]:
+        positions, poses = np.frombuffer(position_bytes).reshape(-1, 2), None
+        if pose_bytes:
+            poses = np.pad(np.frombuffer(pose_bytes).reshape(len(positions), -1), ((0, 0), (0, 1)))
+        return self._probe.placed(positions, poses, np.array(near))
 
-    def _project(
+    def _view(
         self,
         outline: _Outline,
         centre: tuple[float, float],
         direction: float,
         metres: float,
         position_bytes: bytes,
-        pose_bytes: bytes | None,
-    ) -> tuple[Array, Array]:
-        """The mean of p·A: [frequency, position, function, node] for the drive, and
-        [position, frequency, sensor, function and node] for the sensors.
-        """
-        probe, positions = self._probe, np.frombuffer(position_bytes).reshape(-1, 2)
-        poses = (
-            None if pose_bytes is None else np.frombuffer(pose_bytes).reshape(len(positions), -1)
-        )
+        pose_bytes: bytes,
+    ) -> _View:
+        probe, around = self._probe, self._probe.surface.v
+        # Only the drive of a posed plate probe is placed for a point.
+        near = centre if pose_bytes and not around.period else (0.0, 0.0)
+        parts, sensors = self._placed(position_bytes, pose_bytes, near)
+
+        # Each sensor takes the coarsest rule that its distance allows. The drive takes the finest.
+        half, effort = max(outline.length, outline.width) / 2, outline.effort
+        far = effort.far * (half + self._sharp)
+        limits = far, max(far, effort.distant * half)
+        tiers = []
+        for design in sensors:
+            offsets = design.origins - centre
+            distances = np.hypot(offsets[..., 0], around.shortest(offsets[..., 1]) * metres)
+            tiers.append(np.searchsorted(limits, distances) * design.pointlike)
+        rule, spans = self._rules(outline, max(int(each.max()) for each in tiers))
+        points = _points(rule, outline, centre, direction, metres)
+        turning = _turning(direction)[:, : probe.components].astype(np.float32)
+        weighted = (rule.weighted @ turning).reshape(-1, len(points) * probe.components)
+
+        own = spans[0, 1]
+        field = parts[0].sample(points[:own], around, probe.components)
+        for part in parts[1:]:
+            field += part.sample(points[:own], around, probe.components)
+        flat = field.view(np.float32).reshape(len(field), own * probe.components, -1)
+        drive = (weighted[:, : flat.shape[1]] @ flat).view(np.complex64)
+        drive = drive.reshape(*drive.shape[:2], *field.shape[4:]).transpose(2, 3, 1, 0)
+        spanned = [(design, spans[own]) for design, own in zip(sensors, tiers, strict=True)]
+        return _View(np.ascontiguousarray(drive), points, weighted, spanned)
+
+    def _rules(self, outline: _Outline, coarsest: int) -> tuple[outlines.Rule, Array]:
+        """The rules for near, far and distant sensors as one, and the span of points of each."""
         # A far sensor's field is smooth over the void, and needs no more points than the basis.
-        sparse = replace(outline, effort=replace(outline.effort, density=0))
-        far = outline.effort.far * (max(outline.length, outline.width) / 2 + self._sharp)
-
-        def means(sources: Placed, chosen: Array, outline: _Outline) -> Array:
-            rule, points = self._rule(outline), self._points(outline, centre, direction, metres)
-            turning = _turning(direction)[:, : probe.components]
-            weighted = rule.functions @ turning * rule.weights[:, None]
-            field = sources.sample(points, probe.surface.v, chosen)[:, :, : probe.components]
-            flat = field.view(np.float32).reshape(len(field), len(points) * probe.components, -1)
-            product = weighted.reshape(len(weighted), -1).astype(np.float32) @ flat
-            return product.view(np.complex64).reshape(*product.shape[:2], *field.shape[3:])
-
-        def moments(sources: Placed) -> Array:
-            along, across = np.moveaxis(sources.origins - centre, -1, 0)
-            is_far = np.hypot(along, probe.surface.v.shortest(across) * metres) > far
-            every = np.ones(is_far.shape, bool)
-            if sources.pointlike and is_far.any():
-                result = means(sources, every, sparse)
-                if not is_far.all():
-                    result[~is_far.ravel()] = means(sources, ~is_far, outline)
-            else:
-                result = means(sources, every, outline)
-            return result.reshape(*is_far.shape, *result.shape[1:])
-
-        parts, designs = probe.placed(positions, poses, np.array(centre))
-        sensors = np.concatenate([moments(design) for design in designs], axis=1)
-        sensors = sensors.transpose(0, 3, 1, 2, 4)
-        drive = np.sum([moments(part)[:, 0] for part in parts], axis=0).transpose(2, 0, 1, 3)
-        return drive, sensors.reshape(*sensors.shape[:3], -1)
+        sparse = self._rule(outline._replace(effort=outline.effort._replace(density=0)))
+        rules = self._rule(outline), sparse, outlines.linear_rule(sparse)
+        return outlines.joined(rules[: coarsest + 1])
 
     def _factorise(
         self, outline: _Outline, wall: Wall, start: float, end: float
-    ) -> tuple[Array, list[tuple[int, list[tuple[Array, Array]]]]]:
-        """The depth projection, and for each family its copies and its LU factors by frequency."""
-        counts = self._counts(outline)
+    ) -> tuple[Array, list[tuple[outlines.Family, Array]]]:
+        """The projection […, degree, depth node], and each family with its factors."""
+        probe, counts = self._probe, self._counts(outline)
         if outline.shape == "disc":
             basis = outlines.disc_basis(*counts, outline.effort.wavenumbers)
         else:
@@ -265,42 +281,34 @@ class Scatterer:
             basis = outlines.rectangle_basis(aspect, counts, outline.effort.wavenumbers)
         degrees = outline.effort.depth + self._extra_degrees
         k = basis.wavenumbers / (outline.length / 2)
-        depth = kernel(wall, self._probe.omegas, start, end, degrees, k)
+        depth = kernel(wall, probe.omegas, start, end, degrees, k)
         sides = outline.length, outline.width, end - start
-        ridge = RIDGE * min(sides) / sorted(sides)[1]
-        getrf = scipy.linalg.lapack.zgetrf
-        return depth.projection, [
-            (
-                family.copies,
-                [getrf(matrix.T, overwrite_a=True)[:2] for matrix in _system(family, depth, ridge)],
-            )
+        ridge = RIDGE * min(sides) / sorted(sides)[1] * depth.gram
+        projection = depth.projection
+        if (factor := wall.metals[0].conductivity / probe.wall.metals[0].conductivity) != 1:
+            projection = projection @ probe.conductivity.matrices(factor)[0]
+        parts = depth.parts.reshape(4, k.size, -1).view(float)
+        return projection.astype(np.complex64), [
+            (family, galerkin.factorise(family.weights, family.parallel, parts, ridge))
             for family in basis.families
         ]
+
+
+def _points(
+    rule: outlines.Rule,
+    outline: _Outline,
+    centre: tuple[float, float],
+    direction: float,
+    metres: float,
+) -> Array:
+    """[point, (u, v)]."""
+    cos, sin = math.cos(direction) / 2, math.sin(direction) / 2
+    along, across = outline.length, outline.width
+    placing = [[along * cos, along * sin / metres], [-across * sin, across * cos / metres]]
+    return rule.points @ placing + centre
 
 
 def _turning(direction: float) -> Array:
     """Takes row vectors (along, across, depth) to (u, v, depth)."""
     cos, sin = math.cos(direction), math.sin(direction)
     return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-
-
-def _system(family: outlines.Family, wall: Kernel, ridge: float) -> Array:
-    """[frequency, unknown, unknown], symmetric. An unknown is a lateral function and a degree."""
-    frequencies, nodes, degrees, _ = wall.tt.shape
-
-    def summed(lateral: Array, depth: Array) -> Array:
-        flat = depth.transpose(1, 0, 2, 3).reshape(nodes, -1).view(float)
-        product = (lateral.reshape(nodes, -1).T @ flat).view(complex)
-        return product.reshape(*lateral.shape[1:], frequencies, degrees, degrees).transpose(
-            2, 0, 3, 1, 4
-        )
-
-    n, normal = family.lz.shape[1:]
-    system = np.empty((frequencies, n + normal, degrees, n + normal, degrees), complex)
-    system[:, :n, :, :n] = summed(family.tt, wall.tt) + summed(family.ll, wall.ll)
-    system[:, :n, :, n:] = mixed = summed(family.lz, wall.lz)
-    system[:, n:, :, :n] = mixed.transpose(0, 3, 4, 1, 2)
-    system[:, n:, :, n:] = summed(family.zz, wall.zz)
-    each = np.arange(n + normal)
-    system[:, each, :, each] += ridge * wall.gram
-    return system.reshape(frequencies, (n + normal) * degrees, -1)

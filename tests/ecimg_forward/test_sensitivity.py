@@ -115,8 +115,8 @@ NEARLY_AIR = [(1e-5, 1.000001)]
 def sensor_field(model, u, v):
     """B along (u, v, depth) at the first depth node, and that node's depth."""
     probe = model._probe
-    field = probe.sample(probe.sensors[0].field, probe.sensors[0].places, np.array([[u, v]]))
-    return field[0, 0, -3:, 0, 0], probe.wall.metals[0].depths[0]
+    field = probe.sensors[0].at(np.zeros((1, 2))).sample(np.array([[u, v]]), model.surface.v)
+    return field[0, 0, 0, -3:, 0, 0], probe.wall.metals[0].depths[0]
 
 
 @pytest.mark.parametrize("axis", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
