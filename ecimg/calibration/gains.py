@@ -18,8 +18,11 @@ from ecimg.contracts.arrays import Mask, Phasors, Reals
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.forward import Void
 from ecimg.contracts.frames import Frame
+from ecimg.contracts.wall_loss import WallLoss, WallLossModel
 from ecimg.formats.calibration import Calibration, SensorCalibration
 from ecimg.profiles.profile import Profile
+
+Defect = Void | WallLoss
 
 # Frames within this distance (metres) are averaged: a signal hardly changes over it.
 _SAME_PLACE = 0.00025
@@ -46,7 +49,7 @@ class KnownScan:
     """The frames of one scan in which its known defects are in view."""
 
     name: str
-    voids: Sequence[Void]
+    voids: Sequence[Defect]
     positions: Reals
     readings: Phasors
     """[position, frequency, sensor], nulled, with NaN for what was left out."""
@@ -62,7 +65,7 @@ class Fit:
 
 
 def known_scan(
-    name: str, frames: Iterable[Frame], voids: Sequence[Void], profile: Profile
+    name: str, frames: Iterable[Frame], voids: Sequence[Defect], profile: Profile
 ) -> KnownScan:
     """Keep the nulled frames that are near a defect, one for each place."""
     window, surface = profile.model.window, profile.model.surface
@@ -212,14 +215,19 @@ class _Problem:
             math.sqrt(2) * np.linalg.norm(self._noise * alive) / whole
         )
 
-    def _compute_signal(self, scan: int, void: Void, along_u: float, along_v: float) -> Phasors:
+    def _compute_signal(self, scan: int, void: Defect, along_u: float, along_v: float) -> Phasors:
         u, v = void.centre
         across = self._model.surface.v.metres()
         moved = replace(
             void, centre=(u + along_u * _PLACE_DOUBT, v + along_v * _PLACE_DOUBT / across)
         )
+        model, positions = self._model, self._scans[scan].positions
         try:
-            return self._model.response(moved, self._scans[scan].positions, "fine").astype(complex)
+            if isinstance(moved, Void):
+                return model.response(moved, positions, "fine").astype(complex)
+            if not isinstance(model, WallLossModel):
+                raise NotImplementedError("its forward model knows no free shapes or cracks")
+            return model.loss_response(moved, positions).astype(complex)
         except NotImplementedError as error:
             raise InputError(
                 f"This profile cannot be calibrated: {str(error).rstrip('.')}."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 import ecimg
 from ecimg_probes.wobble import Wobble
 
+Defect: TypeAlias = "ecimg.Void | ecimg.WallLoss"
 # In metres. A void this far outside the probe's view gives under a thousandth of its peak signal.
 _REACH = 0.060
 # A default pull: the paper's step, with sound metal to null on before and after the defects.
@@ -139,19 +141,26 @@ class SimulatedProbe:
         return signal
 
     def _response(
-        self, void: "ecimg.Void", positions: NDArray[np.float64], poses: NDArray[np.float64] | None
+        self, void: Defect, positions: NDArray[np.float64], poses: NDArray[np.float64] | None
     ) -> NDArray[np.complexfloating]:
         model = self._model
         if self._support and isinstance(model, ecimg.StructureModel):
             nearest = min(self._supports, key=lambda place: abs(place - void.centre[0]))
             if abs(nearest - void.centre[0]) < self._support.reach:
                 model = model.beside(self._support, nearest)
+        if isinstance(void, ecimg.WallLoss):
+            if not isinstance(model, ecimg.WallLossModel):
+                raise ecimg.InputError(
+                    f"{self._source} lists a free shape or a crack, but the profile's forward "
+                    "model knows only holes, slots, patches and grooves."
+                )
+            return model.loss_response(void, positions, poses, self._fidelity)
         if poses is not None and isinstance(model, ecimg.PosedModel):
             return model.posed_response(void, positions, poses, self._fidelity)
         return model.response(void, positions, self._fidelity)
 
     def _sees(
-        self, void: "ecimg.Void", positions: NDArray[np.float64], margin: float
+        self, void: Defect, positions: NDArray[np.float64], margin: float
     ) -> NDArray[np.bool_]:
         """Whether any of a void is within `margin` of the probe's view, from each position."""
         near = np.ones(len(positions), bool)
@@ -187,7 +196,7 @@ def _support_template(
     raise ecimg.InputError(f"{profile.name} has no supports to simulate.")
 
 
-def _half_extent(void: "ecimg.Void") -> tuple[float, float]:
+def _half_extent(void: Defect) -> tuple[float, float]:
     along, across = abs(math.cos(void.direction)), abs(math.sin(void.direction))
     return (
         (void.length * along + void.width * across) / 2,
@@ -195,9 +204,7 @@ def _half_extent(void: "ecimg.Void") -> tuple[float, float]:
     )
 
 
-def _default_positions(
-    voids: Sequence["ecimg.Void"], surface: "ecimg.Surface"
-) -> NDArray[np.float64]:
+def _default_positions(voids: Sequence[Defect], surface: "ecimg.Surface") -> NDArray[np.float64]:
     """One frame at the origin if the probe is free to go anywhere, or a pull past every void."""
     if len(surface.travel) == 2:
         return np.zeros((1, 2))
