@@ -8,6 +8,7 @@ from ecimg.testing._algorithm import check_algorithm
 from ecimg.testing._driver import check_driver, check_live_driver
 from ecimg.testing._forward import check_forward_model
 from ecimg.testing._fusion import check_fusion
+from ecimg.testing._sizer import check_sizer
 
 __all__ = [
     "check_algorithm",
@@ -15,4 +16,5 @@ __all__ = [
     "check_forward_model",
     "check_fusion",
     "check_live_driver",
+    "check_sizer",
 ]

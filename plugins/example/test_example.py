@@ -7,3 +7,7 @@ def test_greedy_keeps_the_contract() -> None:
 
 def test_mean_share_keeps_the_contract() -> None:
     ecimg.testing.check_fusion("mean-share")
+
+
+def test_best_hole_keeps_the_contract() -> None:
+    ecimg.testing.check_sizer("best-hole")

@@ -17,3 +17,10 @@ def ecimg_fusion_strategies() -> "dict[str, Callable[[ecimg.Imager], ecimg.Fusio
     from ecimg_example.mean_share import MeanShare
 
     return {"mean-share": MeanShare}
+
+
+@ecimg.hookimpl
+def ecimg_sizers() -> "dict[str, Callable[..., ecimg.Sizer]]":
+    from ecimg_example.best_hole import BestHole
+
+    return {"best-hole": BestHole}
