@@ -1,7 +1,6 @@
 """Shows the operator how a live scan is going, on standard error and in the map's notes."""
 
 import logging
-import math
 import shutil
 import sys
 import threading
@@ -13,15 +12,15 @@ from ecimg.contracts.frames import Frame
 from ecimg.contracts.indication import Indication
 from ecimg.contracts.surface import Surface
 from ecimg.formats.maps.writer import MapWriter
+from ecimg.live.announcer import Announcer
 from ecimg.live.feed import Feed
+from ecimg.report import wording
 
 log = logging.getLogger("ecimg")
 
 REFRESH_S = 0.25
 # In a log, one line this often shows the trend and leaves the warnings easy to find.
 LOG_EVERY_S = 5.0
-# In metres. The place of an indication that is not yet sized wanders by a few voxels.
-PENDING_WITHIN = 5e-3
 
 
 class Status:
@@ -34,8 +33,7 @@ class Status:
         self._quiet = quiet
         self._feed, self._writer, self._surface = feed, writer, surface
         self._indications: list[Indication] = []
-        self._announced: set[tuple[int, ...]] = set()
-        self._pending: list[Indication] = []
+        self._announcer = Announcer(surface)
         self._terminal = sys.stderr.isatty()
         self._width = 0
         self._logged = time.monotonic()
@@ -62,7 +60,9 @@ class Status:
         while not self._stop.wait(REFRESH_S):
             live = self._live()
             self._writer.note(live=live)
-            self._announce()
+            for news in self._announcer.news(self._indications):
+                self._make_way()
+                say(news)
             if self._quiet:
                 continue
             if self._terminal:
@@ -89,39 +89,13 @@ class Status:
             state = f"{self._feed.progress.frames - self._feed.processed:,} frames to go"
         else:
             state = f"{live['rate_hz']:,.0f} frames/s" if live["connected"] else "NO SIGNAL"
-        pending = sum(found.pending for found in self._indications)
+        pending = [found for found in self._indications if found.pending]
         return (
-            f"{state} | {_place(live['position'])} | lag {live['lag_s']:.1f} s | "
+            f"{state} | {wording.point(live['position'])} | lag {live['lag_s']:.1f} s | "
             f"lost {live['lost_frames']:,} | indications {len(self._indications)}"
-            + (f", {pending} pending" if pending else "")
+            # The note says how far the sizer has got.
+            + (f", {len(pending)} pending | {pending[0].note}" if pending else "")
         )
-
-    def _announce(self) -> None:
-        for found in list(self._indications):
-            # To the millimetre or degree, so that a second pass does not repeat it.
-            key = tuple(round(value) for value in found.place.values())
-            if found.pending:
-                if all(self._apart(found, told) for told in self._pending):
-                    self._pending.append(found)
-                    self._make_way()
-                    say(f"indication at {_place(found.place)}: pending, not yet sized")
-            elif key not in self._announced:
-                self._announced.add(key)
-                self._make_way()
-                doubt = "" if found.reliable else ", size not reliable"
-                say(
-                    f"indication at {_place(found.place)}: {found.kind}, "
-                    f"{found.wall_percent:.0f}% of the wall{doubt}"
-                )
-
-    def _apart(self, one: Indication, other: Indication) -> bool:
-        offsets = (
-            axis.shortest((one.place[axis.key] - other.place[axis.key]) / axis.scale)
-            * axis.metres()
-            for axis in (self._surface.u, self._surface.v)
-            if axis.key in one.place and axis.key in other.place
-        )
-        return math.hypot(*offsets) > PENDING_WITHIN
 
     def _make_way(self, _: logging.LogRecord | None = None) -> bool:
         if self._width:
@@ -134,8 +108,3 @@ def say(text: str, end: str = "\n") -> None:
     """Tell the operator something. A terminal that has gone must not end the scan."""
     with suppress(OSError):
         print(text + end, end="", file=sys.stderr, flush=True)
-
-
-def _place(place: dict[str, float]) -> str:
-    named = ((key.rpartition("_"), value) for key, value in place.items())
-    return ", ".join(f"{name} {value:,.1f} {unit}" for (name, _, unit), value in named)

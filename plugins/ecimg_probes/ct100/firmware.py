@@ -19,6 +19,8 @@ from ecimg_probes.digitisers.simulated import SimulatedDigitiser
 SETTLE_S = 0.01
 # A ratio that clips at any gain, for a reading that the scan lacks.
 OVERLOAD = 1e3
+# A drive's period is a whole number of samples, which may move a tone by this share.
+SAME_TONE = 1e-3
 # Of a request, and so of a drive's period, or of a record: ten seconds at 100,000 a second.
 MOST_SAMPLES = 1 << 20
 
@@ -32,8 +34,8 @@ class Ct100Firmware:
         self.sending = self.released = False
         self.scans = 0
         self._nulled, self._scale_t = nulled, link.scale_t
-        self._rising = np.argsort(profile.frequencies_hz)
-        self._ratios = np.zeros((len(self._rising), OUTPUTS * STEPS), complex)
+        self._frequencies = np.array(profile.frequencies_hz)
+        self._ratios = np.zeros((len(self._frequencies), OUTPUTS * STEPS), complex)
         self._commands, self._former = np.zeros((2, OUTPUTS), int)
         self._switched_at = np.zeros(OUTPUTS)
         self._positions: queue.SimpleQueue[tuple[float, float] | None] = queue.SimpleQueue()
@@ -79,7 +81,9 @@ class Ct100Firmware:
     def _response(self, frequencies_hz: Volts) -> Volts:
         settled = time.monotonic() - self._switched_at >= SETTLE_S
         commands = np.where(settled, self._commands, self._former)
-        ratios = self._ratios[self._rising][:, sensors_at(commands & 15, np.arange(OUTPUTS))]
+        # At a tone that the scan lacks, the outputs are silent.
+        same = np.isclose(frequencies_hz[:, None], self._frequencies, rtol=SAME_TONE)
+        ratios = same @ self._ratios[:, sensors_at(commands & 15, np.arange(OUTPUTS))]
         return ratios * np.take(GAINS, commands >> 4 & 3)
 
     def _serve(self) -> None:
