@@ -5,15 +5,18 @@ defect's leading edge looks like drift until the rest of it arrives. Under a sig
 however long that lasts.
 """
 
-import logging
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
+from ecimg.conditioning.block import Step
 from ecimg.conditioning.drift import Drift, steady_drift
+from ecimg.conditioning.episodes import Episodes, Position
 from ecimg.conditioning.median import median_of
 from ecimg.conditioning.noise import noise_in
+from ecimg.conditioning.track import STILL
 from ecimg.contracts.arrays import Phasors, Reals
 
 # Frames are judged in stretches of this length (metres) or this many, whichever ends first.
@@ -30,15 +33,13 @@ _GUARD = 0.008
 _TAIL_SHARE, _LONGEST_TAIL = 0.05, 0.1
 # Frames learnt from at once, at least. Learning costs as much as judging three frames.
 _BATCH = 4
-# A probe that moves less than this (metres) in a full stretch stands still: any change is drift.
-STILL = 1e-4
 # However unsure the null has become, a signal ends only when it has fallen to this many times the
 # noise, or to this share of its peak. That keeps a long, even defect from becoming the null.
 _MOST_DOUBT, _SHARE_OF_PEAK = 2.0, 0.01
 # A null that was taken beforehand may have drifted by this many times the noise. That is about the
 # peak of a 1 mm hole, which shows on a few sensors, and drift shows on all.
 _MOST_STALE = 50.0
-# An error of the null changes by less than this share from one stretch to the next.
+# An error of the null changes by less than this share over that distance.
 _UNSTEADY = 0.1
 # Under a signal the null's error cannot be seen. It is taken to be this share of the worst.
 _LIKELY_BEND = 0.5
@@ -48,6 +49,11 @@ _LONG_SIGNAL = 0.5
 _ROUNDS = 8
 # A signal on one sensor shows on the others at up to this share, and in the frames on each side.
 _SPREADS = 0.2
+
+_OFF_THE_NULL = (
+    "the readings stay off the null, and drift is not followed. That is a long defect, or else the "
+    "null is stale (try --null first) or has jumped."
+)
 
 
 class _Stretch(NamedTuple):
@@ -60,57 +66,63 @@ class _Stretch(NamedTuple):
 class Baseline:
     """Decides which frames the drift may learn from."""
 
-    def __init__(self, drift: Drift, stale: float = 0.0) -> None:
+    def __init__(self, drift: Drift, episodes: Episodes, stale: float = 0.0) -> None:
         """The null may start off by `stale` times the noise, if that is so on every sensor."""
-        self.drift, self._stale = drift, stale
+        self.drift, self._episodes, self._stale = drift, episodes, stale
         self.error = 0.0
         """The variance that fast drift has added to the null while it coasted, over the noise's."""
         self._threshold = _threshold(len(drift.level))
-        self._gathered: list[Phasors] = []
-        self._first_clock = 0.0
+        self._count, self._first_clock = 0, 0.0
         self._travel: float | None = None
         self._waiting: list[_Stretch] = []
-        self._previous: _Stretch | None = None
+        self._passed: deque[_Stretch] = deque(maxlen=round(_GUARD / _STRETCH))
         # The error of the null where there was last no signal.
         self._shown = 0.0
         self._signal_underfoot: Phasors | None = None
         self._peak, self._last_quiet, self._last_loud = 0.0, 0.0, -math.inf
         self._tail_ends = -math.inf
-        self._warned = False
+        self._quiet_at: Position | None = None
 
-    def observe(self, readings: Phasors, clock: float, travel: float, noise: Reals) -> None:
-        """Take in a frame. `travel` is how far the probe has moved in all, in metres."""
-        if not self._gathered:
-            self._first_clock = clock
+    def stretch_ends(self, step: Step) -> float | None:
+        """Count a frame in. If it ends a stretch, gives the time of that stretch's middle."""
+        if not self._count:
+            self._first_clock = step.clock
         if self._travel is None:
-            self._travel = self._last_quiet = travel
-        self._gathered.append(readings)
-        count, moved = len(self._gathered), travel - self._travel
-        fewest = _CALM_FRAMES if self._is_calm(travel) else 1
+            self._travel = self._last_quiet = step.travel
+            self._quiet_at = step.frame.position
+        self._count += 1
+        fewest = _CALM_FRAMES if self._is_calm(step.travel) else 1
         most = MOST_AVERAGED if self._stale else _STRETCH_FRAMES
-        if count < fewest or (moved < _STRETCH and count < most):
-            return
-        mean = sum(self._gathered[:-1], readings) / count
-        stretch = _Stretch(mean, count, (self._first_clock + clock) / 2, travel)
-        self._gathered, self._travel = [], travel
+        if self._count < fewest or (step.travel - self._travel < _STRETCH and self._count < most):
+            return None
+        return (self._first_clock + step.clock) / 2
+
+    def observe(self, mean: Phasors, count: int, clock: float, last: Step, noise: Reals) -> None:
+        """Take in the mean of the stretch that has ended."""
+        stretch = _Stretch(mean, count, clock, last.travel)
+        moved, self._count, self._travel = last.travel - (self._travel or 0), 0, last.travel
         self.drift.moved(count, moved)
         if moved < STILL:
             self._stand(stretch, noise)
         else:
             self._move(stretch, noise)
-        self._previous = stretch
+            if self._last_quiet == last.travel:
+                self._quiet_at = last.frame.position
+            elif last.travel - self._last_quiet > _LONG_SIGNAL:
+                self._episodes.mark("off-the-null", _OFF_THE_NULL, last, since=self._quiet_at)
+        self._passed.append(stretch)
 
     def _is_calm(self, travel: float) -> bool:
         return self.error < _CALM_ERROR and travel - self._last_loud > 3 * _GUARD
 
     def _move(self, stretch: _Stretch, noise: Reals) -> None:
         self._signal_underfoot = None
-        if self._is_loud(stretch, self._previous, noise):
+        near = (each for each in self._passed if stretch.travel - each.travel < 1.01 * _GUARD)
+        if self._is_loud(stretch, next(near, self._passed[-1] if self._passed else None), noise):
             self._waiting.clear()
             self._last_loud = stretch.travel
             tail = _TAIL_SHARE * (stretch.travel - self._last_quiet)
             self._tail_ends = stretch.travel + min(max(tail, _GUARD / 2), _LONGEST_TAIL)
-            self._warn_if_long(stretch.travel)
             return
         self._last_quiet = stretch.travel
         if stretch.travel > self._tail_ends:
@@ -155,8 +167,8 @@ class Baseline:
         loud = strongest > self._threshold * (spread + max(doubt, offset))
         if before and not loud:
             change = _power(residual - before.mean + self.drift.at(before.clock), noise)
-            wobble = spread + 1 / min(before.frames, MOST_AVERAGED) + _UNSTEADY**2 * offset
-            loud = bool(change.max() > self._threshold * wobble)
+            unsteady = spread + 1 / min(before.frames, MOST_AVERAGED) + _UNSTEADY**2 * offset
+            loud = bool(change.max() > self._threshold * unsteady)
         self._shown = self._shown if loud else offset
         self.error = min(offset, max(_LIKELY_BEND**2 * worst, self._shown))
         return loud
@@ -170,19 +182,10 @@ class Baseline:
         self.drift.learn(mean, sum(counts), clock, turned, noise)
         self._peak = self._stale = 0.0
 
-    def _warn_if_long(self, travel: float) -> None:
-        if travel - self._last_quiet > _LONG_SIGNAL and not self._warned:
-            self._warned = True
-            logging.getLogger("ecimg").warning(
-                f"From {self._last_quiet * 1e3:,.0f} mm into the scan the readings stay off the "
-                f"null for more than {_LONG_SIGNAL * 1e3:.0f} mm, and drift is not followed there. "
-                "That is a long defect, or else the null is stale (try --null first) or has jumped."
-            )
 
-
-def baseline_from(level: Phasors) -> Baseline:
+def baseline_from(level: Phasors, episodes: Episodes) -> Baseline:
     """Start from a null that was taken before the scan."""
-    return Baseline(steady_drift(level, _MOST_STALE, _MOST_DOUBT), _MOST_STALE)
+    return Baseline(steady_drift(level, _MOST_STALE, _MOST_DOUBT), episodes, _MOST_STALE)
 
 
 def fitted_drift(readings: Phasors, clocks: Reals, least_noise: Reals) -> tuple[Drift, float]:

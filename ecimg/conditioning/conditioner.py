@@ -1,59 +1,71 @@
-"""Nulls and calibrates a stream of frames, and keeps watch on its noise and its sensors.
+"""Nulls and calibrates a stream of frames, and leaves out what no working probe could have sent.
 
-Only the opening frames are held back, to find the null and the noise. Later ones pass at once.
+Only the opening frames are held back, to find the null and the noise. Later ones pass at once, in
+blocks where the source has several at hand.
 """
 
 import itertools
-import logging
-import math
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from ecimg.conditioning.baseline import MOST_AVERAGED, STILL, Baseline, baseline_from, fitted_drift
+from ecimg.conditioning.baseline import MOST_AVERAGED
+from ecimg.conditioning.block import Block, Step, blocks
+from ecimg.conditioning.episodes import Episodes
+from ecimg.conditioning.freshness import Copies, FadedNoise
+from ecimg.conditioning.frozen import FrozenReadings
 from ecimg.conditioning.health import Health
-from ecimg.conditioning.median import median_of
+from ecimg.conditioning.median import level_of
 from ecimg.conditioning.noise import NoiseWatch, frames_needed
+from ecimg.conditioning.null import Null
 from ecimg.conditioning.options import SignalOptions
-from ecimg.conditioning.places import pulled, within_limits
 from ecimg.conditioning.plausibility import Plausibility
-from ecimg.contracts.arrays import Mask, Phasors, Reals
-from ecimg.contracts.frames import Frame
+from ecimg.conditioning.residual import Residual
+from ecimg.conditioning.revisits import Revisits
+from ecimg.conditioning.track import STILL, Track
+from ecimg.conditioning.wobble import WobbleFilter
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.doubts import Doubt, warn
+from ecimg.contracts.frames import BufferedDriver, Driver, Frame
+from ecimg.formats.scans.rows import LARGEST_READING
 from ecimg.profiles.profile import Profile
 
 __all__ = ["Conditioner", "SignalOptions"]
 
-log = logging.getLogger("ecimg")
-
 # The first stretch is this long (metres), so that one defect is the lesser part of it, and has
 # between these many frames. A scan that ends sooner needs the last number.
 _FIRST_STRETCH, _FIRST_FRAMES, _FEWEST_FRAMES = 0.1, (24, 512), 6
-# With less than this share of the first stretch on its own null, that null is not to be trusted.
-_SOUND_SHARE = 0.5
 # What the error of a null that follows drift adds to the noise, measured on simulated pulls.
 _FOLLOWING = 1.1
 
-
-class _Screened(NamedTuple):
-    frame: Frame
-    readings: Phasors
-    """Calibrated, with NaN for sensors at fault, and not yet nulled."""
-    clock: float
-    """In frames, the lost ones included."""
-    travel: float
-    """How far the probe has moved since the scan began, in metres."""
+_TOO_SHORT = (
+    f"The scan needs a null, and with under {_FEWEST_FRAMES} frames it cannot give its own. "
+    "Nothing was inspected. Give --null with a scan of sound metal."
+)
+_NEVER_MOVED = (
+    "The probe was nulled where it stood and never moved, so a defect under it would not show. "
+    "Give --null with a scan of sound metal."
+)
 
 
 class Conditioner:
     """For one scan. Its output depends only on the profile, the options and the frames."""
 
     def __init__(
-        self, profile: Profile, options: SignalOptions, *, nulled: bool, calibrating: bool = False
+        self,
+        profile: Profile,
+        options: SignalOptions,
+        *,
+        nulled: bool,
+        wobble: Phasors | None = None,
+        calibrating: bool = False,
     ) -> None:
-        """While `calibrating`, uneven gains are expected, and no cause for a warning."""
+        """`wobble[pattern, frequency, sensor]` spans what a moving probe reads on sound metal.
+
+        While `calibrating`, uneven gains are expected, and no cause for a warning.
+        """
         options.check_fits(profile)
         self._profile, self._options, self._calibrating = profile, options, calibrating
         self._nulling = options.nulls or not nulled
@@ -63,55 +75,42 @@ class Conditioner:
         # The profile's noise is that of a typical channel; a weak one has its noise raised with it.
         unevenness = np.median(abs(gains), axis=1) * np.sqrt(np.mean(abs(gains) ** -2.0, axis=1))
         least = profile.noise * np.maximum(unevenness, 1) * (_FOLLOWING if self._nulling else 1)
-        self._noise = NoiseWatch(least, shape[1], profile.model.unit, warns=not calibrating)
-        self._health = Health(shape, profile.noise, total_field=not nulled)
-        self._plausibility = Plausibility(
-            profile, conjugated=options.conjugate, nulling=self._nulling
-        )
-        self._baseline: Baseline | None = None
+        self.noise: Reals = least
+        """[frequency]: the standard deviation of one real value of the frame last yielded."""
+
+        states = _calibrated_states(options, shape[1])
+        self._dead = np.array(states) == "dead"
+        self._episodes = episodes = Episodes(profile.model.surface.travel)
+        self._wobble = WobbleFilter(wobble, profile.noise)
+        self._track = Track(profile, options.pull_speed, episodes)
+        as_sent = profile.noise / float(np.median(abs(self._factor)))
+        self._frozen = FrozenReadings(profile, as_sent, episodes)
+        self._null: Null | None = None
         self._null_note = "not yet nulled" if self._nulling else "nulled at the source"
-        self._dead = self._note_calibration()
+        self._noise = NoiseWatch(least, profile.model.unit, self._wobble, warns=not calibrating)
+        self._faded, self._copies = FadedNoise(shape, profile.noise, episodes), Copies(episodes)
+        self._revisits = Revisits(profile.model.surface, episodes)
+        self._health = Health(states, episodes)
+        self._plausibility = Plausibility(
+            profile, self._wobble, conjugated=options.conjugate, nulling=self._nulling
+        )
 
-    @property
-    def noise(self) -> Reals:
-        """[frequency]: the standard deviation of one real value. A new array when it changes."""
-        return self._noise.noise
-
-    def process(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+    def process(self, source: Driver | Iterable[Frame]) -> Iterator[Frame]:
         """Yield the change from sound metal, with NaN for what is left out."""
-        frames = iter(frames)
-        self._null_beforehand(frames)
-        if self._options.pull_speed:
-            frames = pulled(frames, self._options.pull_speed, self._profile)
-        stream = self._screen(within_limits(frames))
-        opening = self._opening(stream)
-        fitted = self._nulling and self._baseline is None
-        if fitted and len(opening) < _FEWEST_FRAMES:
-            yield from _unusable(opening)
-            return
-        if fitted:
-            self._null_on(opening)
-        elif self._baseline:
-            for taken in opening:
-                self._follow(self._baseline, taken)
-        nulled = [self._subtract(taken) for taken in opening]
-        if opening:
-            self._noise.update()
-        elif self._options.null_frames:
-            log.warning(f"All frames went into the null of {self._options.null_frames:,} frames.")
-        yield from map(self._release, opening, nulled)
-        travel = opening[-1].travel if opening else math.inf
-        for taken in stream:
-            travel = taken.travel
-            if self._baseline:
-                self._follow(self._baseline, taken)
-            yield self._release(taken, self._subtract(taken))
+        steps = self._track.follow(source if isinstance(source, Iterable) else source.frames())
+        self._null_beforehand(steps)
+        fits_null, travel = self._nulling and not self._null, None
+        for block in blocks(steps, self._fills_block(source)):
+            noises = self._condition(block, is_opening=travel is None)
+            for step, readings, self.noise in zip(block.steps, block.readings, noises, strict=True):
+                sent, travel = step.frame, step.travel
+                # A copy, so that a frame that is kept does not keep its block.
+                yield Frame(sent.position, readings.copy(), sent.time, sent.lost, sent.saturated)
         self._plausibility.finish()
-        if fitted and travel < STILL:
-            log.warning(
-                "The probe was nulled where it stood and never moved, so a defect under it would "
-                "not show. Give --null with a scan of sound metal."
-            )
+        if travel is None and (count := self._options.null_frames):
+            warn(Doubt("no-frames", f"All frames went into the null of {count:,} frames."))
+        elif fits_null and self._null and (travel or 0) < STILL:
+            warn(Doubt("no-null", _NEVER_MOVED))
 
     def summary(self) -> dict[str, Any]:
         """How the readings were treated so far, in JSON form."""
@@ -123,110 +122,102 @@ class Conditioner:
             "sensors": self._health.report(),
         }
 
-    def _note_calibration(self) -> Mask | None:
-        """The sensors that the calibration found dead, or None if there are none."""
-        if not self._options.calibration:
-            return None
-        states = np.array([sensor.state for sensor in self._options.calibration.sensors])
-        self._health.mark(states == "uncalibrated", "uncalibrated")
-        if unsure := np.flatnonzero(states == "uncalibrated").tolist():
-            log.warning(
-                f"The calibration is unsure of {len(unsure)} of the {len(states)} sensors, which "
-                "saw too little of its defect. Sizes may be off under them."
-            )
-        self._health.mark(states == "dead", "dead")
-        return states == "dead" if "dead" in states else None
+    def _condition(self, block: Block, is_opening: bool) -> list[Reals]:
+        """Pass a block through each stage, once. Gives the noise of each frame."""
+        self._screen(block)
+        errors = self._null_opening(block) if is_opening else self._null_later(block)
+        noises = self._noise.measure(block, errors)
+        residual = Residual(block.readings, noises, self._wobble)
+        self._faded.screen(block, residual)
+        self._copies.screen(block, residual)
+        if not self._calibrating:
+            self._revisits.screen(block, residual, noises)
+            self._plausibility.add(block, residual)
+        self._health.count(block)
+        self._episodes.flush()
+        return noises
 
-    def _convert(self, readings: Phasors) -> Phasors:
+    def _screen(self, block: Block) -> None:
+        """Leave out what is at fault as it was sent, and calibrate the rest."""
+        if not (usable := abs(block.sent) <= LARGEST_READING).all():
+            block.sent[~usable] = block.readings[~usable] = np.nan
+        if any(step.frame.saturated for step in block.steps):
+            flagged = np.zeros(block.faults.shape, bool)
+            for row, step in zip(flagged, block.steps, strict=True):
+                row[list(step.frame.saturated)] = True
+            block.leave_out_sensors(flagged, "saturated")
+        if self._dead.any():
+            block.leave_out_sensors(self._dead, "dead")
+        self._frozen.screen(block)
+        block.readings = self._calibrated(block.readings)
+
+    def _calibrated(self, readings: Phasors) -> Phasors:
         return (readings.conj() if self._options.conjugate else readings) * self._factor
 
-    def _screen(self, frames: Iterable[Frame]) -> Iterator[_Screened]:
-        clock, travel, anchor = -1.0, 0.0, None
-        for frame in frames:
-            readings = self._convert(frame.readings)
-            if not math.isfinite(np.vdot(readings, readings).real):
-                readings[~np.isfinite(readings)] = np.nan
-            if self._dead is not None:
-                readings[:, self._dead] = np.nan
-            self._health.screen(frame, readings)
-            clock += 1 + frame.lost
-            # From an anchor, so that an encoder's jitter does not add up to travel.
-            anchor = anchor or frame.position
-            if (moved := math.dist(frame.position, anchor)) >= STILL:
-                travel, anchor = travel + moved, frame.position
-            yield _Screened(frame, readings, clock, travel)
-
-    def _null_beforehand(self, frames: Iterator[Frame]) -> None:
+    def _null_beforehand(self, steps: Iterator[Step]) -> None:
         if reference := self._options.null_reference:
-            level = self._convert(np.array(reference.readings, dtype=complex))
-            self._baseline = baseline_from(level)
-            self._null_note = f"nulled on {reference.name}, with drift followed"
-        elif count := self._options.null_frames:
-            taken = deque(self._screen(itertools.islice(frames, count)), _FIRST_FRAMES[1])
-            if taken:
-                level = median_of(np.array([each.readings for each in taken]))
-                self._baseline = baseline_from(level)
-                self._null_note = f"nulled on {count:,} frames of sound metal, with drift followed"
+            level, name = self._calibrated(np.array(reference.readings, complex)), reference.name
+        elif (count := self._options.null_frames) and (
+            taken := deque(itertools.islice(steps, count), _FIRST_FRAMES[1])
+        ):
+            self._screen(block := Block(list(taken)))
+            level, name = level_of(block.readings), f"{count:,} frames of sound metal"
+        else:
+            return
+        self._null = Null(level, self._wobble, self._profile.noise, self._episodes)
+        self._null_note = f"nulled on {name}, with drift followed"
 
-    def _opening(self, stream: Iterator[_Screened]) -> list[_Screened]:
-        """The frames that are needed before any can be released."""
-        if self._baseline or not self._nulling:
-            # A given null is first brought up to date, if these frames allow.
-            count = max(frames_needed(*self._factor.shape), MOST_AVERAGED if self._baseline else 0)
-            return list(itertools.islice(stream, count))
-        fewest, most = _FIRST_FRAMES
-        opening = []
-        for taken in itertools.islice(stream, most):
-            opening.append(taken)
-            if len(opening) >= fewest and not 0 < taken.travel < _FIRST_STRETCH:
-                break
-        return opening
-
-    def _null_on(self, opening: list[_Screened]) -> None:
-        readings = np.array([taken.readings for taken in opening])
-        clocks = np.array([taken.clock for taken in opening])
-        drift, sound = fitted_drift(readings, clocks, self.noise)
-        self._baseline = Baseline(drift)
-        for taken in opening:
-            self._health.screen_faded(taken.readings, drift.level)
-        self._null_note = f"nulled on the first {len(opening)} frames, with drift followed"
-        if sound < _SOUND_SHARE:
-            log.warning(
-                f"The first {opening[-1].travel * 1e3:.0f} mm, on which the scan is nulled, do not "
-                "look like sound metal, so sizes may be off. Give --null with a scan that is."
+    def _null_opening(self, block: Block) -> list[float]:
+        """Null the first frames by all that they show of the null. Gives its error at each."""
+        noise, count = self._noise.measured, len(block.steps)
+        if self._null:
+            self._null.follow(block, noise, None)
+        elif self._nulling and count >= _FEWEST_FRAMES:
+            self._null = Null.fitted(
+                block, noise, self._wobble, self._profile.noise, self._episodes
             )
+            self._null_note = f"nulled on the first {count} frames, with drift followed"
+        elif self._nulling:
+            # Nulled on so few of its own frames, a scan would read as sound, whatever it held.
+            block.leave_out_frames(list(range(count)))
+            warn(Doubt("no-null", _TOO_SHORT))
+        return self._null.subtract(block) if self._null else [0.0] * count
 
-    def _follow(self, baseline: Baseline, taken: _Screened) -> None:
-        readings, noisy = taken.readings, self._noise.noisy
-        self._health.screen_faded(readings, baseline.drift.level)
-        sound = readings if noisy is None else np.where(noisy, np.nan, readings)
-        baseline.observe(sound, taken.clock, taken.travel, self._noise.measured)
+    def _null_later(self, block: Block) -> list[float]:
+        if not self._null:
+            return [0.0] * len(block.steps)
+        lines = self._null.follow(block, self._noise.measured, self._noise.noisy)
+        return self._null.subtract(block, lines)
 
-    def _subtract(self, taken: _Screened) -> Phasors:
-        readings = taken.readings
-        if self._baseline:
-            readings = readings - self._baseline.drift.at(taken.clock)
-            self._noise.allow_for(self._baseline.error)
-        self._noise.add(readings)
-        return readings
+    def _fills_block(self, source: Driver | Iterable[Frame]) -> Callable[[list[Step]], bool]:
+        """A block ends where the noise is next measured, or where a frame would be waited for."""
+        at_hand = isinstance(source, Sequence)
+        waiting = source.waiting if isinstance(source, BufferedDriver) else lambda: at_hand
 
-    def _release(self, taken: _Screened, readings: Phasors) -> Frame:
-        if self._noise.noisy is not None:
-            self._health.leave_out(readings, self._noise.noisy, "noisy")
-        self._health.count(readings)
-        sent = taken.frame
-        frame = Frame(sent.position, readings, sent.time, sent.lost, sent.saturated)
-        if not self._calibrating:
-            self._plausibility.add(frame)
-        return frame
+        def is_full(steps: list[Step]) -> bool:
+            if room := self._noise.room:
+                return len(steps) >= room or not waiting()
+            return self._opens(len(steps), steps[-1].travel)
+
+        return is_full
+
+    def _opens(self, count: int, travel: float) -> bool:
+        """Whether so many frames are enough to release the first."""
+        if self._nulling and not self._null:
+            fewest, most = _FIRST_FRAMES
+            return count >= most or (count >= fewest and not 0 < travel < _FIRST_STRETCH)
+        # A given null is first brought up to date, if these frames allow.
+        return count >= max(frames_needed(*self._factor.shape), MOST_AVERAGED if self._null else 0)
 
 
-def _unusable(scan: list[_Screened]) -> Iterator[Frame]:
-    """A scan nulled on so few of its own frames would read as sound, whatever it held."""
-    if scan:
-        log.warning(
-            f"The scan needs a null, and with under {_FEWEST_FRAMES} frames it cannot give its "
-            "own. Nothing was inspected. Give --null with a scan of sound metal."
+def _calibrated_states(options: SignalOptions, sensors: int) -> list[str]:
+    if not options.calibration:
+        return ["ok"] * sensors
+    states: list[str] = [sensor.state for sensor in options.calibration.sensors]
+    if unsure := states.count("uncalibrated"):
+        message = (
+            f"The calibration is unsure of {unsure} of the {sensors} sensors, which saw too "
+            "little of its defect. Sizes may be off under them."
         )
-    for taken in scan:
-        yield replace(taken.frame, readings=np.full_like(taken.readings, np.nan))
+        warn(Doubt("uncalibrated", message))
+    return states

@@ -11,7 +11,7 @@ from ecimg.contracts.arrays import Phasors, Reals
 
 # The filter remembers the frames of this much travel (metres), within these counts.
 _MEMORY, _LEAST_MEMORY, _MOST_MEMORY = 0.2, 50.0, 4096.0
-# While its surprises keep their sign the filter lags, and grows this much more agile each step.
+# While its innovations keep their sign the filter lags, and grows this much more agile each step.
 _QUICKEN, _SETTLE, _MOST_AGILE = 2.0, 0.9, 1e3
 # Drift that has slowed may be turning round, so its speed is remembered for this many memories.
 _SPEED_MEMORY = 4.0
@@ -29,6 +29,11 @@ class Drift:
         self._trusted_level, self._trusted_slope, self._speed = level, slope, 0.0
         self._memory, self._agility = _LEAST_MEMORY, 1.0
         self._bias: Phasors = np.zeros_like(level)
+
+    @property
+    def line(self) -> tuple[Phasors, Phasors]:
+        """The level at `clock` and the slope that `at` goes by."""
+        return self._trusted_level, self._trusted_slope
 
     def at(self, clock: float) -> Phasors:
         """The level that is expected at a time."""
@@ -60,13 +65,13 @@ class Drift:
         self._pass_noise(clock - self.clock, level / total, cross / total, 1 / frames)
         self._speed *= math.exp(-elapsed / (_SPEED_MEMORY * self._memory))
         expected = self.level + (clock - self.clock) * self._slope
-        surprise = mean - expected
-        surprise[np.isnan(surprise)] = 0
-        self.level, self.clock = expected + level / total * surprise, clock
-        self._slope = self._slope + cross / total * surprise
+        innovation = mean - expected
+        innovation[np.isnan(innovation)] = 0
+        self.level, self.clock = expected + level / total * innovation, clock
+        self._slope = self._slope + cross / total * innovation
         self._p = level - level**2 / total, slope - cross**2 / total, cross * (1 - level / total)
-        # For surprises that are noise, this running mean has a power of 1/3.
-        self._bias += surprise / math.sqrt(total)
+        # For innovations that are noise, this running mean has a power of 1/3.
+        self._bias += innovation / math.sqrt(total)
         self._bias /= 2
         lagging = _mean_power(self._bias, noise) > 2 / 3
         self._agility = min(max(self._agility * (_QUICKEN if lagging else _SETTLE), 1), _MOST_AGILE)

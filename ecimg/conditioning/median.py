@@ -10,3 +10,15 @@ def median_of(values: Phasors) -> Phasors:
     known = np.ma.masked_invalid(values)
     middle = np.ma.median(known.real, axis=0) + 1j * np.ma.median(known.imag, axis=0)
     return middle.filled(np.nan)
+
+
+def level_of(frames: Phasors) -> Phasors:
+    """The mean of `frames[frame, …]`, without those that lie far from the rest, and without NaN.
+
+    Frames are left out whole. A median for each channel would bend the patterns of wobble.
+    """
+    offsets = abs(frames - median_of(frames)).reshape(len(frames), -1)
+    distances = np.fmax(offsets, 0).max(axis=1)
+    usual = np.median(distances[distances > 0]) if distances.any() else 0
+    near = np.ma.masked_invalid(frames[distances <= 2 * usual])
+    return np.ma.filled(near.mean(axis=0), np.nan)

@@ -4,14 +4,15 @@ A void's signal at one frequency all but fixes its signal at the others, and noi
 nothing of the rest. So noise is what the other frequencies cannot explain.
 """
 
-import logging
 import math
 
 import numpy as np
 
+from ecimg.conditioning.block import Block
+from ecimg.conditioning.residual import mean_square
+from ecimg.conditioning.wobble import WobbleFilter
 from ecimg.contracts.arrays import Mask, Phasors, Reals
-
-log = logging.getLogger("ecimg")
+from ecimg.contracts.doubts import Doubt, warn
 
 # Frames between estimates, after the first few.
 _WINDOW = 64
@@ -25,6 +26,9 @@ _WHITE = 0.5, 1.15
 _FLAT = 2.0
 # With one frequency, the only sign of noise is that a frame says little of the next.
 _FEWEST_FRAMES_ALONE, _MOST_MEMORY = 16, 0.25
+# Wobble hides the noise where it has this many times the power of all else. Of a defect, its
+# patterns hold less. Frames of up to this many times the lower quartile's power then count.
+_MOSTLY_WOBBLE, _QUIET = 10.0, 3.0
 # The figure in use changes only by these factors, since each change costs the imager work.
 _STEP, _ALLOWANCE_STEP = 1.25, 1.6
 # A sensor this many times noisier than the rest would cause more false calls than it finds defects.
@@ -83,43 +87,60 @@ def _forgetful(readings: Phasors) -> bool:
 
 
 class NoiseWatch:
-    """The noise of a stream, never below the profile's, and the sensors that have far more."""
+    """The noise of a stream, never below the profile's, and the sensors that have far more.
 
-    def __init__(self, least: Reals, sensors: int, unit: str, *, warns: bool) -> None:
-        self._least, self._unit = least, {"t": "T"}.get(unit, unit)
+    An estimate holds for the frames that follow it. Only the first holds for its own frames too.
+    """
+
+    def __init__(self, least: Reals, unit: str, wobble: WobbleFilter, *, warns: bool) -> None:
+        self._least, self._unit, self._wobble = least, {"t": "T"}.get(unit, unit), wobble
         self.measured = least
-        self.noise = least
-        """[frequency]: `measured`, with the null's error. Replaced, and never changed in place."""
         self.noisy: Mask | None = None
-        self._allowance = 1.0
-        self._window = np.empty((_WINDOW, len(least), sensors), complex)
+        self.room = 0
+        """Frames until the next estimate. 0 before the first, which takes a whole block."""
+        # `measured` with the null's error. Replaced, and never changed in place.
+        self._noise = least
+        self._allowance, self._error = 1.0, 0.0
+        self._latest: list[Phasors] = []
         self._count = 0
-        self._due = frames_needed(len(least), sensors)
         self._warned = 1.0 if warns else math.inf
 
-    def add(self, readings: Phasors) -> None:
-        """Take in one nulled frame."""
-        self._window[self._count % _WINDOW] = readings
-        self._count += 1
-        if self._count >= self._due:
-            self._due += min(self._count, _WINDOW)
-            self.update()
+    def measure(self, block: Block, null_errors: list[float]) -> list[Reals]:
+        """Leave the noisy sensors out of a nulled block, and give each frame's noise."""
+        count, is_first = len(block.steps), not self.room
+        self._latest.append(block.readings.copy())
+        self._count += count
+        if is_first:
+            for end in reversed(range(count, 0, -_WINDOW)):
+                self._update(block.readings[:end][-_WINDOW:])
+        if self.noisy is not None:
+            block.leave_out_sensors(self.noisy, "noisy")
+        noises = [self._with(error) for error in null_errors]
+        self.room = 0 if is_first else self.room - count
+        if not self.room:
+            self._latest = [np.concatenate(self._latest)[-_WINDOW:]]
+            self.room = min(self._count, _WINDOW)
+            if not is_first:
+                self._update(self._latest[0])
+        return noises
 
-    def allow_for(self, variance: float) -> None:
-        """Count an error of the null as noise, in steps. `variance` is over the noise's."""
-        allowance = _ALLOWANCE_STEP ** round(math.log(1 + variance, _ALLOWANCE_STEP) / 2)
-        if allowance != self._allowance:
-            self._allowance = allowance
-            self._publish()
+    def _with(self, error: float) -> Reals:
+        """Count an error of the null as noise, in steps. It is a variance over the noise's."""
+        if error != self._error:
+            self._error = error
+            allowance = _ALLOWANCE_STEP ** round(math.log(1 + error, _ALLOWANCE_STEP) / 2)
+            if allowance != self._allowance:
+                self._allowance = allowance
+                self._publish()
+        return self._noise
 
-    def update(self) -> None:
-        """Estimate now, from the latest frames."""
-        window = np.roll(self._window[: self._count], -self._count, axis=0)
-        if self._is_calm(window):
+    def _update(self, window: Phasors) -> None:
+        whitened = self._wobble.whitened(window)
+        if self._is_calm(whitened):
             return
-        noisy = self._noisy_sensors(window)
+        noisy = self._noisy_sensors(whitened)
         self.noisy = noisy if noisy.any() else None
-        if not (found := noise_in(window[:, :, ~noisy])):
+        if not (found := self._estimate(np.where(noisy, np.nan, window))):
             return
         estimate, mostly_noise = found
         # Some five standard errors, since a long scan gives chance many tries.
@@ -131,6 +152,21 @@ class NoiseWatch:
         if (changed & (estimate != self.measured)).any():
             self.measured = np.where(changed, estimate, self.measured)
             self._publish()
+
+    def _estimate(self, window: Phasors) -> tuple[Reals, bool] | None:
+        """As `noise_in`. Where wobble hides the noise, the frames without a defect show it."""
+        found = noise_in(window)
+        window = window[~np.isnan(window).all(axis=(1, 2))]
+        if (found and found[1]) or not len(window):
+            return found
+        whitened = self._wobble.whitened(window)
+        powers = mean_square(whitened.view(float)) / self._wobble.noise_kept(len(self._least))
+        each = powers.mean(axis=1)
+        level = np.sqrt(powers[each <= _QUIET * np.quantile(each, 0.25)].mean(axis=0))
+        wobbles = mean_square(window.view(float)).mean() > _MOSTLY_WOBBLE * np.median(each)
+        if wobbles and _forgetful(whitened):
+            return level, True
+        return (np.minimum(found[0], level), False) if found else None
 
     def _is_calm(self, window: Phasors) -> bool:
         """Whether nothing is raised, and the readings are too small to raise anything."""
@@ -157,9 +193,9 @@ class NoiseWatch:
         return noisy
 
     def _publish(self) -> None:
-        self.noise = self.measured * self._allowance
-        worst = np.argmax(self.noise / self._least)
-        ratio = float(self.noise[worst] / self._least[worst])
+        self._noise = self.measured * self._allowance
+        worst = np.argmax(self._noise / self._least)
+        ratio = float(self._noise[worst] / self._least[worst])
         if ratio <= _WARN_ABOVE * self._warned:
             return
         # Again only if it gets ten times worse.
@@ -169,7 +205,8 @@ class NoiseWatch:
             advice = "The cause is a stale null, or fast drift: let the probe warm up."
         elif ratio > _WRONG_UNIT_ABOVE:
             advice = "If the unit is wrong, give --reading-unit; if the null is missing, --null."
-        log.warning(
-            f"The noise reaches {self.noise[worst]:.2g} {self._unit}, {ratio:,.0f} times the "
+        message = (
+            f"The noise reaches {self._noise[worst]:.2g} {self._unit}, {ratio:,.0f} times the "
             f"profile's, so small defects may be missed. {advice}"
         )
+        warn(Doubt("noise", message))

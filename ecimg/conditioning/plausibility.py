@@ -1,16 +1,16 @@
 """Warns of readings that look conjugated, in the wrong unit or not nulled. It changes none."""
 
-import logging
 import math
 
 import numpy as np
 
+from ecimg.conditioning.block import Block
 from ecimg.conditioning.median import median_of
+from ecimg.conditioning.residual import Residual, mean_square
+from ecimg.conditioning.wobble import WobbleFilter
 from ecimg.contracts.arrays import Phasors, Reals
-from ecimg.contracts.frames import Frame
+from ecimg.contracts.doubts import Doubt, warn
 from ecimg.profiles.profile import Profile
-
-log = logging.getLogger("ecimg")
 
 # No void gives more than a few times the sum of all voxels' signals. A wrong prefix gives 1,000.
 _IMPOSSIBLE = 3.0
@@ -27,40 +27,44 @@ _PATIENCE = 64
 # A dozen voxels leave 4 to 19% of a finite-element frame unexplained, and 34 to 57% of its
 # conjugate. Gain errors of 20% and 20° raise the first to 30%.
 _VOXELS, _FITS, _FITS_BETTER = 12, 0.3, 0.65
+# Fewer readings than this are explained about as well with either sign.
+_FEWEST_READINGS = 8
 # Voxels are thinned until the fit has this many entries, and takes 20 ms.
 _MOST_ENTRIES = 1_000_000
 
 
 class Plausibility:
-    """Looks at the frames that go to be imaged."""
+    """Looks at the frames that go to be imaged, less their wobble."""
 
-    def __init__(self, profile: Profile, *, conjugated: bool, nulling: bool) -> None:
-        self._profile, self._conjugated = profile, conjugated
+    def __init__(
+        self, profile: Profile, wobble: WobbleFilter, *, conjugated: bool, nulling: bool
+    ) -> None:
+        self._profile, self._wobble, self._conjugated = profile, wobble, conjugated
         self._frames, self._energy = 0, 0.0
         self._strongest: Phasors | None = None
         self._strongest_energy, self._strongest_at, self._peak = 0.0, 0, 0.0
-        self._spaced: list[Frame] = []
+        self._spaced: list[tuple[tuple[float, float], Phasors]] = []
         self._open = {"unit", "sign"} | (set() if nulling else {"offset"})
         self._largest_possible: float | None = None
 
-    def add(self, frame: Frame) -> None:
-        """Take in a frame."""
+    def add(self, block: Block, residual: Residual) -> None:
+        """Take in a block."""
         if not self._open:
             return
-        self._frames += 1
-        readings = frame.readings
-        if math.isnan(energy := np.vdot(readings, readings).real / readings.size):
-            readings = np.where(np.isnan(readings), 0, readings)
-            energy = np.vdot(readings, readings).real / readings.size
-        self._energy += energy
-        if energy > self._strongest_energy:
-            self._strongest, self._strongest_at = frame.readings, self._frames
-            self._strongest_energy, self._peak = energy, max(self._peak, float(abs(readings).max()))
-            self._check_size()
-        if "offset" in self._open:
-            self._sample(frame)
-        if self._frames == self._strongest_at + _PATIENCE:
-            self._check_sign()
+        values = residual.readings.reshape(len(block.steps), -1)
+        energies = (2 * mean_square(values.view(float))).tolist()
+        for index in np.flatnonzero(~block.void).tolist():
+            self._frames += 1
+            self._energy += energies[index]
+            if energies[index] > self._strongest_energy:
+                self._strongest, self._strongest_at = block.readings[index].copy(), self._frames
+                self._strongest_energy = energies[index]
+                self._peak = max(self._peak, float(np.nanmax(abs(values[index]))))
+                self._check_size()
+            if "offset" in self._open:
+                self._sample(block.steps[index].frame.position, block.readings[index])
+            if self._frames == self._strongest_at + _PATIENCE:
+                self._check_sign()
 
     def finish(self) -> None:
         """Make the checks that a short scan has left open."""
@@ -70,10 +74,11 @@ class Plausibility:
         noise = self._profile.noise
         mean = math.sqrt(self._energy / max(self._frames, 1))
         if 0 < self._peak < _FAINT_PEAK * noise and mean < _FAINT_MEAN * noise:
-            log.warning(
+            message = (
                 f"The readings are only {mean / noise:.1g} of the profile's noise, so nothing can "
                 "be found in them. If they are in another unit, give --reading-unit."
             )
+            warn(Doubt("faint-readings", message))
 
     def _check_size(self) -> None:
         if "unit" not in self._open or self._peak < _STRONG * self._profile.noise:
@@ -84,17 +89,16 @@ class Plausibility:
         if self._peak > _IMPOSSIBLE * self._largest_possible:
             self._open -= {"unit", "sign"}
             unit = {"t": "T"}.get(self._profile.model.unit, "ohm")
-            log.warning(
+            message = (
                 f"A reading of {self._peak:.2g} {unit} is more than any defect could give, which "
                 f"is about {self._largest_possible:.1g} {unit}. If the readings are in another "
                 "unit, give --reading-unit; if they are not nulled, give --null."
             )
+            warn(Doubt("impossible-readings", message))
 
-    def _sample(self, frame: Frame) -> None:
-        if not self._spaced or math.dist(frame.position, self._spaced[-1].position) >= (
-            0.99 * _OFFSET_STEP
-        ):
-            self._spaced.append(frame)
+    def _sample(self, position: tuple[float, float], readings: Phasors) -> None:
+        if not self._spaced or math.dist(position, self._spaced[-1][0]) >= 0.99 * _OFFSET_STEP:
+            self._spaced.append((position, readings.copy()))
             if len(self._spaced) == _OFFSET_FRAMES:
                 self._check_offset()
 
@@ -102,39 +106,46 @@ class Plausibility:
         self._open.discard("offset")
         if not self._spaced:
             return
-        readings = np.nan_to_num([frame.readings for frame in self._spaced])
-        middle = median_of(readings)
+        given = np.array([readings for _, readings in self._spaced])
+        readings = np.nan_to_num(self._wobble.whitened(given))
+        middle, sizes = median_of(readings), abs(median_of(np.nan_to_num(given)))
         spread = np.maximum(np.median(abs(readings - middle), axis=0), self._profile.noise)
         if np.mean(abs(middle) > _OFFSET * spread) <= 0.5:
             return
         if len(readings) >= _FEWEST_OFFSET_FRAMES:
             sign, mend = "keep one offset as the probe moves", "--null first, or --null"
         # With few places to compare, defects keep their offset too, but never on all sensors alike.
-        elif middle.shape[1] >= 8 and np.median(abs(middle)) > 0.5 * abs(middle).max():
+        elif sizes.shape[1] >= 8 and np.median(sizes) > 0.5 * sizes.max():
             sign, mend = "read much the same size of signal", "--null"
         else:
             return
         self._open.discard("sign")
-        log.warning(
+        message = (
             f"The readings look as if they are not nulled: most channels {sign}. "
             f"Give {mend} with a scan of sound metal."
         )
+        warn(Doubt("not-nulled", message))
 
     def _check_sign(self) -> None:
         weak = self._peak < _STRONG * self._profile.noise
         if "sign" not in self._open or self._strongest is None or weak:
             return
         self._open.discard("sign")
-        known = np.isfinite(self._strongest.ravel())
-        readings, voxels = self._strongest.ravel()[known], _thinned(self._profile)[0][known]
-        columns = np.concatenate([voxels.real, voxels.imag]) / abs(voxels).max()
+        if (known := np.isfinite(self._strongest)).sum() < _FEWEST_READINGS:
+            return
+        voxels = _thinned(self._profile)[0].T.reshape(-1, *known.shape)
+        voxels = self._wobble.whitened(np.where(known, voxels, np.nan))[:, known].T
+        columns = np.concatenate([voxels.real, voxels.imag], dtype=np.float32) / abs(voxels).max()
         columns /= np.linalg.norm(columns, axis=0) + np.finfo(np.float32).tiny
-        as_given = _misfit(columns, readings)
-        if as_given > _FITS and _misfit(columns, readings.conj()) < _FITS_BETTER * as_given:
-            log.warning(
+        given, turned = self._wobble.whitened(np.array([self._strongest, self._strongest.conj()]))
+        size = np.linalg.norm(given[known])
+        as_given = _misfit(columns, given[known] / size)
+        if as_given > _FITS and _misfit(columns, turned[known] / size) < _FITS_BETTER * as_given:
+            message = (
                 "The readings look conjugated: defects explain them far better with the sign of "
                 f"their phase turned. {'Leave out' if self._conjugated else 'Give'} --conjugate."
             )
+            warn(Doubt("conjugated", message))
 
 
 def _thinned(profile: Profile) -> tuple[Phasors, float]:
@@ -146,8 +157,8 @@ def _thinned(profile: Profile) -> tuple[Phasors, float]:
 
 
 def _misfit(columns: Reals, readings: Phasors) -> float:
-    """The share of the readings that a few unit columns leave, with weights that are positive."""
-    wanted = np.concatenate([readings.real, readings.imag]) / np.linalg.norm(readings)
+    """The norm of what a few unit columns leave of the readings, with weights that are positive."""
+    wanted = np.concatenate([readings.real, readings.imag])
     residual, chosen = wanted, []
     for _ in range(min(_VOXELS, len(wanted) // 4)):
         chosen.append(int((residual.astype(columns.dtype) @ columns).argmax()))

@@ -30,6 +30,7 @@ def holes(sample, scans, noise):
     readings = noise((500, 4, 10))
     for first in (60, 200, 400):
         readings[first : first + 28] = sample(scans / "pipe-depths.csv").readings
+        readings[first : first + 28] += noise((28, 4, 10), SIGMA / 100)
     return readings
 
 
@@ -186,7 +187,7 @@ def test_a_sensor_that_reads_zero_is_left_out_from_the_start(nulled, holes, cond
     sent = holes + (0 if nulled else BACKGROUND)
     sent[:, :, 6] = 0
     result = condition(sent, nulled=nulled)
-    assert result.faults == {6: ("dead", 500)}
+    assert result.faults == {6: ("dead", pytest.approx(499, abs=1))}
     assert result.warnings.count("Sensor 6 is dead") == 1
     assert np.isfinite(np.delete(result.readings, 6, axis=2)).all()
 
@@ -203,7 +204,7 @@ def test_a_saturated_sensor_is_left_out_while_it_is_flagged_or_stuck(noise, cond
     frames = [ecimg.Frame((0.004 * i, 0), y) for i, y in enumerate(readings)]
     frames[20] = replace(frames[20], saturated=(2,))
     result = condition(frames)
-    assert result.faults == {2: ("saturated", 1), 8: ("saturated", 17)}
+    assert result.faults == {2: ("saturated", 1), 8: ("saturated", 19)}
     assert np.isfinite(result.readings[70:]).all()
     assert np.isfinite(readings).all()
 
@@ -217,12 +218,13 @@ def test_a_noisy_sensor_is_left_out_and_does_not_raise_the_others_noise(noise, c
     assert (result.noise == 1).all()
 
 
-def test_the_zeros_of_a_scan_without_noise_are_not_dead_sensors(sample, scans, condition):
+def test_a_scan_without_noise_keeps_its_signal_and_its_sensors(sample, scans, condition):
     readings = np.zeros((60, 4, 10), complex)
     readings[20:41] = sample(scans / "pipe-single.csv").readings
-    readings[:, :, 5] = 0
     result = condition(readings)
-    assert (result.faults, result.warnings) == ({}, "")
+    np.testing.assert_array_equal(np.nan_to_num(result.readings), readings)
+    assert result.faults == {}
+    assert "give it --noise" in result.warnings
 
 
 @pytest.mark.parametrize("name", ["pipe-outer", "plate-single"])

@@ -1,0 +1,90 @@
+"""Holds the frames that share a place to one another, since they will be averaged."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ecimg.conditioning.block import Block
+from ecimg.conditioning.episodes import Episodes
+from ecimg.conditioning.residual import Residual, mean_square
+from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.surface import Surface
+
+Node = tuple[int, int]
+
+# Two frames disagree if they differ by more than noise, and by this share of the larger signal.
+# A signal must treble to do that, which takes over 2 mm under the built-in probes.
+_SHARE = 0.7
+# The noise in use may be this much under the true one before it is raised.
+_NOISE_SLACK = 1.25
+# Nodes of a signal that are remembered, in values: 25 m of solid defect under the bobbin.
+_MOST_VALUES = 2_000_000
+# Nodes in one page of the record of where the probe has been.
+_PAGE = 512
+
+_STUCK = (
+    "the readings changed and the position did not. If the encoder stuck, what passed meanwhile "
+    "is not inspected, and later places are wrong. These frames are left out."
+)
+_DIFFERS = (
+    "the readings disagree with those taken at the same place before, and are left out. The "
+    "encoder may have slipped or been reset, or the probe turned."
+)
+
+
+class Revisits:
+    """Keeps the first frame at each node of the voxel grid if it has a signal, else only a flag."""
+
+    def __init__(self, surface: Surface, episodes: Episodes) -> None:
+        self._pitch, self._episodes = (surface.u.step, surface.v.step), episodes
+        self._visited: dict[Node, bytearray] = defaultdict(lambda: bytearray(_PAGE))
+        self._signals: dict[Node, Phasors] = {}
+        self._node: Node | None = None
+        self._is_first_visit = self._stuck = False
+        # Of the last frame, and of the last at the node before.
+        self._power = self._power_before = 0.0
+
+    def screen(self, block: Block, residual: Residual, noises: list[Reals]) -> None:
+        """Leave out the frames that disagree with the first at their place."""
+        (along, across), powers = self._pitch, residual.power
+        for index, (step, void) in enumerate(zip(block.steps, block.void.tolist(), strict=True)):
+            if void or not (power := powers[index]):
+                continue
+            u, v = step.frame.position
+            node = round(u / along), round(v / across)
+            page, slot = self._visited[node[0] // _PAGE, node[1]], node[0] % _PAGE
+            if node != self._node:
+                self._node, self._is_first_visit, self._stuck = node, not page[slot], False
+                self._power_before = self._power
+            self._power = power
+            if not page[slot]:
+                page[slot] = 1
+                if power > residual.loud:
+                    self._remember(node, residual.readings[index])
+            elif self._stuck or (
+                (power > residual.loud or node in self._signals)
+                and self._disagrees(node, residual, index, noises[index])
+            ):
+                self._stuck = True
+                block.leave_out_frames([index])
+                if self._is_first_visit:
+                    self._episodes.mark("position-stuck", _STUCK, step)
+                else:
+                    self._episodes.mark("visits-disagree", _DIFFERS, step)
+
+    def _remember(self, node: Node, readings: Phasors) -> None:
+        if len(self._signals) * readings.size > _MOST_VALUES:
+            # A place that is forgotten counts as new, and never as sound.
+            for old in list(self._signals)[: len(self._signals) // 2]:
+                del self._signals[old]
+                self._visited[old[0] // _PAGE, old[1]][old[0] % _PAGE] = 0
+        self._signals[node] = readings.astype(np.complex64)
+
+    def _disagrees(self, node: Node, residual: Residual, index: int, noise: Reals) -> bool:
+        now = residual.values[index]
+        first = self._signals.get(node)
+        first = 0 * now if first is None else (first / noise[:, None]).view(float).ravel()
+        difference, before = mean_square(np.array([now - first, first])).tolist()
+        # Within one step of a coarse encoder a signal may pass through 0, but then it had a past.
+        largest = max(before, self._power, self._power_before if self._is_first_visit else 0)
+        return bool(difference > max(2 * _NOISE_SLACK**2 * residual.loud, _SHARE**2 * largest))
