@@ -84,7 +84,7 @@ def create_map(
     bind(options.algorithm, options.algorithm_options)
     Registry().get("fusion strategy", options.fusion)
     bind_sizer(options.sizer, options.sizer_options)
-    profile.model.sensitivity()
+    _calibrated(profile, options).model.sensitivity()
     return MapWriter(out, profile, options.as_dict(), overwrite=overwrite, resume=resume)
 
 
@@ -102,6 +102,8 @@ def inspect(
     """
 
     def note(doubts: list[Doubt]) -> None:
+        # By place. The order in which they were raised depends on how far ahead frames were read.
+        doubts = sorted(doubts, key=lambda doubt: (list(doubt.span.values()), doubt.message))
         writer.note(
             doubts=[doubt.as_dict() for doubt in doubts],
             warnings=list(dict.fromkeys(doubt.message for doubt in doubts)),
@@ -113,7 +115,12 @@ def inspect(
     with keeping(kept.add), threadpool_limits(1):
         for doubt in earlier:
             kept.add(doubt)
-        run(driver, profile, options, writer, watch)
+        run(driver, _calibrated(profile, options), options, writer, watch)
+
+
+def _calibrated(profile: Profile, options: Options) -> Profile:
+    calibration = options.signals.calibration
+    return calibration.adjusted(profile) if calibration else profile
 
 
 def replay_file(scan: Path, out: Path, *arguments: Any, **named: Any) -> Inspection:

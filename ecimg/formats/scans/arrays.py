@@ -40,7 +40,8 @@ class _ArrayScan:
 def scan_from_arrays(positions_mm: ArrayLike, readings: ArrayLike, profile: Profile) -> Scan:
     """Check `positions_mm[frame]` or `[frame, 2]`, and `readings[frame, frequency, sensor]`.
 
-    Readings are the change from sound metal, in tesla or ohm. Frames keep their order.
+    Readings are the change from sound metal, in tesla or ohm, with NaN for those that are left
+    out. Frames keep their order.
     """
     values = _checked_readings(readings, profile)
     return _ArrayScan(_checked_positions(positions_mm, len(values), profile), values)
@@ -59,7 +60,7 @@ def _checked_readings(readings: ArrayLike, profile: Profile) -> Phasors:
         )
     if len(values) > MOST_FRAMES:
         raise InputError(f"readings has {len(values):,} frames, and the limit is {MOST_FRAMES:,}.")
-    if not (usable := abs(values) <= LARGEST_READING).all():
+    if not (usable := ~(abs(values) > LARGEST_READING)).all():
         index = [int(i) for i in np.unravel_index(usable.argmin(), values.shape)]
         raise InputError(f"readings{index} is {values[tuple(index)]}, which is not a reading.")
     return values
