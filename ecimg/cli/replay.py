@@ -45,7 +45,12 @@ if TYPE_CHECKING:
 
 
 def replay(
-    scan: Annotated[Path, Argument(metavar="SCAN", help="A CSV file or a recording.")],
+    scan: Annotated[
+        Path,
+        Argument(
+            metavar="SCAN", help="A CSV file, a recording, a waveform capture or a folder of them."
+        ),
+    ],
     out: Out,
     profile: ProfileOption = None,
     algorithm: AlgorithmOption = "convex",

@@ -18,7 +18,8 @@ def faults_of(error: ValidationError, text: str, origin: str, *table: str) -> In
         )
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
         line = line_of(path, text)
-        faults.append(f"{origin}{f' line {line}' if line else ''}: {name[1:]}: {cause}")
+        where = origin + f" line {line}" * bool(line)
+        faults.append(": ".join(filter(None, (where, name[1:], cause))))
     return InputError("\n".join(faults))
 
 

@@ -7,18 +7,33 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.forward import ForwardModel
 from ecimg.contracts.limits import MOST_FREQUENCIES, MOST_SENSITIVITY_ENTRIES, MOST_SENSORS
 from ecimg.files.text import read_text
 from ecimg.profiles.faults import faults_of, line_of
+from ecimg.profiles.unmodelled import UNKNOWN_FREQUENCY, Unmodelled
 from ecimg.registry.plugins import Registry, blame
 
 FORMAT = 1
+NO_MODEL = "none"
 
 Schema = TypeVar("Schema", bound=BaseModel)
+
+
+def _distinct(frequencies: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(frequencies)) < len(frequencies):
+        raise ValueError("lists a frequency twice.")
+    return frequencies
+
+
+Frequencies = Annotated[
+    tuple[Annotated[float, Field(ge=1, le=1e8)], ...],
+    Field(min_length=1, max_length=MOST_FREQUENCIES),
+    AfterValidator(_distinct),
+]
 
 
 class _Head(BaseModel):
@@ -27,14 +42,19 @@ class _Head(BaseModel):
     format: int
     name: Annotated[str, Field(min_length=1)]
     description: str = ""
+    link: dict[str, Any] = {}
+
+
+class _ModelledHead(_Head):
     model: str
-    frequencies_hz: Annotated[
-        tuple[Annotated[float, Field(ge=1, le=1e8)], ...],
-        Field(min_length=1, max_length=MOST_FREQUENCIES),
-    ]
+    frequencies_hz: Frequencies
     noise_t: Annotated[float, Field(gt=0)] | None = None
     noise_ohm: Annotated[float, Field(gt=0)] | None = None
-    link: dict[str, Any] = {}
+
+
+class _UnmodelledHead(_Head):
+    model: str = NO_MODEL
+    frequencies_hz: Frequencies = (UNKNOWN_FREQUENCY,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +65,10 @@ class Profile:
     description: str
     frequencies_hz: tuple[float, ...]
     noise: float
-    """The standard deviation of the real or imaginary part of one reading, in `model.unit`."""
+    """The standard deviation of the real or imaginary part of one reading, in `model.unit`.
+
+    It is 0 for a probe with no model, whose noise is measured in each scan.
+    """
     model: ForwardModel = field(repr=False)
     link: Mapping[str, Any] = field(repr=False)
     """The `[link]` table. Its `driver` key names the probe driver, which owns the rest."""
@@ -92,16 +115,32 @@ def parse_profile(text: str, origin: str) -> Profile:
         raise InputError(
             f"{origin} has profile format {table['format']}, and this ecimg reads format {FORMAT}."
         )
+    if str(table.get("model", NO_MODEL if "sensors" in table else "")).lower() == NO_MODEL:
+        return _unmodelled(table, text, origin)
+    return _modelled(table, text, origin)
+
+
+def _unmodelled(table: dict[str, Any], text: str, origin: str) -> Profile:
+    own = {key: table.pop(key) for key in Unmodelled.KEYS & table.keys()}
+    try:
+        head, model = _UnmodelledHead.model_validate(table), Unmodelled(own)
+    except ValidationError as error:
+        raise faults_of(error, text, origin) from None
+    _check_size(model, len(head.frequencies_hz), origin)
+    return Profile(
+        head.name, head.description, head.frequencies_hz, 0.0, model, head.link, text, origin
+    )
+
+
+def _modelled(table: dict[str, Any], text: str, origin: str) -> Profile:
     make, section = None, {}
     if isinstance(name := table.get("model"), str):
         make, section = _model_named(name, text, origin), table.pop(name.lower(), {})
     try:
-        head = _Head.model_validate(table)
+        head = _ModelledHead.model_validate(table)
     except ValidationError as error:
         raise faults_of(error, text, origin) from None
     assert make is not None
-    if len(set(head.frequencies_hz)) < len(head.frequencies_hz):
-        raise InputError(f"{origin}: frequencies_hz lists a frequency twice.")
 
     with blame("forward model", head.model):
         try:

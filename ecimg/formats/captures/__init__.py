@@ -1,0 +1,1 @@
+"""Captures: waveforms as digitisers save them, turned into the frames of a scan."""
