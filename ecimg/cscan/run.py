@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecimg.conditioning.episodes import Episodes
 from ecimg.conditioning.median import median_of
 from ecimg.conditioning.options import SignalOptions
-from ecimg.conditioning.places import pulled, within_limits
+from ecimg.conditioning.track import Track
 from ecimg.contracts.arrays import Phasors
 from ecimg.contracts.doubts import Doubt, warn
 from ecimg.contracts.errors import InputError
@@ -73,10 +74,12 @@ def _conditioned(
         null = np.array(reference.readings, complex)
     elif first := list(itertools.islice(frames, options.null_frames or 0)):
         null = median_of(np.array(list(map(usable, first))))
-    placed = pulled(frames, options.pull_speed, profile) if options.pull_speed else frames
-    for frame in within_limits(placed):
-        readings = (usable(frame) - null) * options.scale
-        yield replace(frame, readings=readings.conj() if options.conjugate else readings)
+    episodes = Episodes(profile.model.surface.travel)
+    for step in Track(profile, options.pull_speed, episodes).follow(frames):
+        if step.placed:
+            readings = (usable(step.frame) - null) * options.scale
+            yield replace(step.frame, readings=readings.conj() if options.conjugate else readings)
+    episodes.flush()
 
 
 class _CScan:
