@@ -12,8 +12,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def test_the_manuals_example_runs_in_under_ten_lines(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    example = re.search(r"## In Python.*?```python\n(.*?)```", page, re.DOTALL)[1]
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     assert len(example.splitlines()) < 10
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
