@@ -129,13 +129,13 @@ class Search:
         """The moves that promise, to first order, to gain more than `worth`."""
         if blamed and now.set_up.terms and is_due(self._whole, "poses", now):
             yield moves.repose(now, self._problem.wobble_poses)
+        yield self._refits(now, worth)
         for candidate in blamed:
             history = candidate.history
             if is_due(history, "stretching", now):
                 history.stretching = moves.stretching(now, candidate)
             if history.stretching[0] > worth and is_due(history, "reshape", now):
                 yield moves.reshape(now, candidate)
-        yield self._refits(now, worth)
         key = "set-up", worth <= 2 * RARE_PRICE
         if blamed and now.set_up.terms and is_due(self._whole, key, now):
             yield moves.fit_set_up(now, worth)
