@@ -15,8 +15,9 @@ from ecimg.contracts.errors import InputError, PluginError
 from ecimg.contracts.problem import Problem
 from ecimg.formats.defects import profile_named_in, read_defects
 from ecimg.formats.scans.scan import profile_for
+from ecimg.inspection import Inspection
 from ecimg.pipeline.options import Options
-from ecimg.pipeline.session import recorded_signals, replay_file
+from ecimg.pipeline.session import map_file, recorded_signals
 from ecimg.registry.algorithms import bind
 from ecimg.registry.plugins import Registry
 
@@ -82,7 +83,8 @@ def _scored(run: Run) -> Scored:
     with TemporaryDirectory(prefix="ecimg-benchmark-") as folder:
         began = time.process_time()
         try:
-            inspection = replay_file(run.scan, Path(folder) / "map.zarr", profile, options, {})
+            map_file(run.scan, out := Path(folder) / "map.zarr", profile, options, {})
+            inspection = Inspection(out)
         except PluginError as error:
             return Scored(run, None, time.process_time() - began, str(error))
         seconds = time.process_time() - began

@@ -32,14 +32,15 @@ def run(
 ) -> None:
     """Process a driver's frames into a map, until they end."""
     watch = watch or (lambda frame, found: None)
-    conditioner = Conditioner(profile, options.signals, nulled=driver.nulled)
     footprint = Footprint(profile.model, len(profile.frequencies_hz), profile.noise)
+    wobble = footprint.wobble.patterns
+    conditioner = Conditioner(profile, options.signals, nulled=driver.nulled, wobble=wobble)
     tracker = PoseTracker(footprint.wobble, footprint.surface)
     survey = Survey(footprint)
     imager = LinearImager(footprint, survey, bind(options.algorithm, options.algorithm_options))
     fusion = CheckedFusion(options.fusion, imager)
     stretches = Stretches(survey)
-    detectability = Detectability(profile.model, writer, footprint.wobble.patterns)
+    detectability = Detectability(profile.model, writer, wobble)
     sizer = bind_sizer(options.sizer, options.sizer_options)(profile)
     finder = Finder(sizer, footprint, writer, lambda: watch(frame, finder.indications))
 
@@ -65,7 +66,7 @@ def run(
             writer.write_logit(patch)
 
     with closing(survey), closing(detectability):
-        for frame in conditioner.process(driver.frames()):
+        for frame in conditioner.process(driver):
             writer.add_frame(frame, tracker.add(frame))
             image(survey.add(frame, conditioner.noise))
             writer.note(signals=conditioner.summary())
