@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ecimg.cli.options import PitDiameter
-from ecimg.cli.report import MapArgument, RejectPercent, chosen_criteria
+from ecimg.cli.options import PitDiameter, RejectPercent, criteria
+from ecimg.cli.report import MapArgument
 
 
 def view(
@@ -23,7 +23,7 @@ def view(
     from ecimg.formats.maps.reader import StoredMap
     from ecimg.viewer import serving
 
-    criteria = asdict(chosen_criteria(reject_percent, pit_diameter_mm))
+    limits = asdict(criteria(reject_percent, pit_diameter_mm))
     StoredMap(map_path)  # Refuses what is no map, or a damaged one.
-    with serving(map_path, port=port, browser=browser, **criteria) as viewer:
+    with serving(map_path, port=port, browser=browser, **limits) as viewer:
         viewer.wait()

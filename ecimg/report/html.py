@@ -24,8 +24,6 @@ def write_report(
     overwrite: bool = False,
 ) -> None:
     """Write the report."""
-    if not isinstance(criteria, Criteria):
-        stored, criteria = vars(stored)["_stored"], Criteria(criteria)
     with new_file(Path(path), overwrite) as draft:
         page = _render("report.html", stored, criteria)
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -104,10 +104,3 @@ def round_up(value: float) -> float:
 def rectangle(xs: Span, ys: Span) -> Reals:
     """The corners of a box."""
     return np.array([(xs[0], ys[0]), (xs[1], ys[0]), (xs[1], ys[1]), (xs[0], ys[1])], float)
-
-
-def save_layers(inspection: Any, path: Any) -> None:
-    """`sheet.save_layers`, for callers that hold an `Inspection`."""
-    from ecimg.report import sheet
-
-    sheet.save_layers(inspection._stored, path)

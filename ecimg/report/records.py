@@ -68,10 +68,3 @@ def _row(entry: Entry, stored: StoredMap, criteria: Criteria) -> dict[str, Any]:
 
 def _number(text: str) -> float | None:
     return float(text) if text else None
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        text = wording.printable(value).strip()
-        return "'" * text.startswith(("=", "+", "-", "@")) + text
-    return str(value).lower() if isinstance(value, bool) else value

@@ -18,7 +18,6 @@ PLAIN = str.maketrans({"×": "x", "²": "2", "³": "3"})
 
 def print_report(stored: StoredMap, criteria: Criteria = USUAL) -> None:
     """Print the indications, the verdict, and all that limits them."""
-    stored = getattr(stored, "_stored", stored)
     report, listed = summary(stored, criteria), entries(stored)
     lines = _wrapped(f"{wording.findings(report)} ({stored.name})")
     lines += _wrapped(wording.identity(report))
