@@ -33,7 +33,7 @@ def colourings(stored: StoredMap, criteria: Criteria) -> dict[str, Colouring]:
         "wall_loss": Colouring("wall loss", "%", "loss", 100),
         "signal_to_noise": Colouring("signal to noise", "", "signal", 50),
         "logit": Colouring("image", "fill share", "share", 1),
-        "uncertainty": Colouring("uncertainty of wall loss", "%", "signal", 20),
+        "uncertainty": Colouring("uncertainty (σ) of wall loss", "%", "signal", 20),
         "void": Colouring("sized voids", "fill share", "share", 1),
         "coverage": coverage,
     }

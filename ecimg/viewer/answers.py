@@ -163,8 +163,9 @@ def _readout(now: Snapshot, cursor: Reals, criteria: Criteria) -> dict[str, str]
     if "wall_loss" in known and not any(geometry.holds(one, cursor, surface) for one in unsized):
         loss = fields.cells(stored, "wall_loss", voxel, (1, 1), criteria).item()
         spread = fields.read(stored, "uncertainty", voxel).item() if "uncertainty" in known else 0
-        figures = [wording.figure("wall_percent", x) for x in (loss, spread)[: 1 + (spread >= 0.5)]]
-        readout["Wall loss"] = "not inspected" if np.isnan(loss) else " ± ".join(figures) + "%"
+        share, sigma = (wording.figure("wall_percent", x) for x in (loss, spread))
+        measured = f"{share}%" + f" (σ {sigma})" * (spread >= 0.5)
+        readout["Wall loss"] = measured if share else "not inspected"
     if stored.detection:
         pit = fields.smallest_pit_mm(stored, voxel, (1, 1), criteria).item()
         readout["Smallest pit"] = wording.diameter(pit) if np.isfinite(pit) else "none"

@@ -1,12 +1,15 @@
 from contextlib import contextmanager
 
 import pytest
+from playwright.sync_api import expect
 
 import ecimg
 from ecimg.viewer import serving
-from tools.browser_rig import CHROMIUM, chromium, opened
-from tools.live_rig import wait_for
+from tools.browser_rig import CHROMIUM, chromium
+from tools.live_rig import PATIENCE_S, wait_for
 
+# What a browser leaves to the page on a screen of 1366 × 768.
+VIEWPORT = {"width": 1366, "height": 680}
 IDENTITY = {"component": "HX-1", "row": 4, "column": 7, "operator": "Inspector"}
 PIXEL = "async ([id, place]) => (await import('./scene.js')).plots[id]?.pixel(place)"
 COUNT = """([selector, colour, slack]) => {
@@ -62,19 +65,40 @@ class Screen:
 def browser():
     if CHROMIUM is None:
         pytest.skip("Chromium is not on PATH")
+    expect.set_options(timeout=PATIENCE_S * 1000)
     with chromium() as launched:
         yield launched
 
 
 @pytest.fixture
-def viewing(browser):
+def opened(browser):
+    """Open a page that must ask nothing of any other address, and log no error but `refusals`."""
+
+    @contextmanager
+    def open_page(url, refusals=0):
+        with browser.new_context(viewport=VIEWPORT, offline=url.startswith("file:")) as context:
+            page, errors, asked = context.new_page(), [], []
+            page.set_default_timeout(PATIENCE_S * 1000)
+            page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+            page.on("pageerror", lambda error: errors.append(error))
+            page.on("request", lambda request: asked.append(request.url))
+            page.goto(url)
+            yield page
+            assert len(errors) == refusals, errors
+            assert all(address.startswith((url, "data:")) for address in asked), asked
+
+    return open_page
+
+
+@pytest.fixture
+def viewing(opened):
     """Serve a map, and open its page."""
 
     @contextmanager
     def view(path, refusals=0, **criteria):
         with (
             serving(path, browser=False, **criteria) as viewer,
-            opened(browser, viewer.url, refusals) as page,
+            opened(viewer.url, refusals) as page,
         ):
             yield Screen(page)
 

@@ -13,7 +13,6 @@ import ecimg
 from ecimg.formats.maps.reader import StoredMap
 from ecimg.report.html import notebook_page, write_report
 from ecimg.viewer import serving
-from tools.browser_rig import opened
 from tools.map_rig import drawn_pipe, hole
 
 MARKUP = '</style><img src=x onerror="console.error(1)">'
@@ -112,7 +111,7 @@ def test_unsound_call_is_refused_and_leaves_nothing(path, changes, headers, stat
     assert ecimg.open_map(path).report()["calls"] == []
 
 
-def test_users_text_stays_text_in_the_page_the_report_and_a_notebook(viewing, browser, tmp_path):
+def test_users_text_stays_text_in_the_page_the_report_and_a_notebook(viewing, opened, tmp_path):
     signals = {"nulling": MARKUP, "sensors": [{"sensor": 4, "state": MARKUP, "frames_left_out": 1}]}
     source = {"name": MARKUP, "identity": {"component": MARKUP}}
     found = hole(9, 9, reliable=False, note=MARKUP)
@@ -129,6 +128,6 @@ def test_users_text_stays_text_in_the_page_the_report_and_a_notebook(viewing, br
     write_report(StoredMap(path), tmp_path / "report.html")
     (tmp_path / "notebook.html").write_text(notebook_page(StoredMap(path)), encoding="utf-8-sig")
     for name in "report.html", "notebook.html":
-        with opened(browser, (tmp_path / name).as_uri()) as page:
+        with opened((tmp_path / name).as_uri()) as page:
             expect(page.locator("h1, h3").first).to_contain_text(MARKUP)
             expect(page.locator("img:not(figure img)")).to_have_count(0)

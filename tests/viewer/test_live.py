@@ -8,14 +8,13 @@ from playwright.sync_api import expect
 import ecimg
 from ecimg.formats.scans.scan import write_scan
 from ecimg.report.styles import PALETTES, STYLES
-from tools.browser_rig import opened
 from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running
 from tools.map_rig import drill, hole, pipe_writer, pull
 
 VOID = PALETTES["share"][-1]
 
 
-def test_every_view_and_a_call_work_during_a_live_scan(viewing, browser, cli, tmp_path):
+def test_every_view_and_a_call_work_during_a_live_scan(viewing, opened, cli, tmp_path):
     profile = ecimg.load_profile("bobbin-10")
     write_scan(tmp_path / "scan.csv", islice(endless_pipe(profile, 4, 160), 59), profile)
     # The probe hangs well past the hole, so the scan stays live until the test ends it.
@@ -47,7 +46,7 @@ def test_every_view_and_a_call_work_during_a_live_scan(viewing, browser, cli, tm
             assert acquire.wait(PATIENCE_S) == 0
 
     cli("report", out, "--html", "report.html")
-    with opened(browser, (tmp_path / "report.html").as_uri()) as page:
+    with opened((tmp_path / "report.html").as_uri()) as page:
         expect(page.locator("#indication-1")).to_contain_text("Seen on both passes")
         command = shlex.split(page.locator("#command").text_content())
         (tmp_path / "profile.toml").write_text(page.locator("#profile").text_content())

@@ -55,7 +55,7 @@ def test_keys_step_through_indications_and_each_shows_its_fit(viewing, replayed,
 def test_c_scan_switches_between_its_fields(viewing, replayed, part):
     legends = {
         "logit": "image (fill share)",
-        "uncertainty": "uncertainty of wall loss (%)",
+        "uncertainty": "uncertainty (σ) of wall loss (%)",
         "coverage": "smallest detectable pit (mm)",
         "signal 2": "amplitude (",
         "wall_loss": "wall loss (%)",
@@ -91,7 +91,7 @@ def test_3_d_view_shows_the_voids_turns_and_chooses(viewing, replayed, part):
 
 
 def test_one_cursor_links_every_panel(viewing, tmp_path):
-    holes = [hole(100.25, 91.5, 0.5), hole(1500.25, 271.5, 1.5)]
+    holes = [hole(100.25, 91.5, 0.5), hole(1500.25, 109.5, 1.5)]
     with viewing(drawn_pipe(tmp_path / "map", 2000, holes)) as screen:
         readout = screen("#readout")
         expect(screen.chosen).to_contain_text("1500.2")
@@ -101,7 +101,7 @@ def test_one_cursor_links_every_panel(viewing, tmp_path):
         screen.press("w")
         expect(screen("#scale")).to_have_text("not to scale")
         screen.click("cscan", 100.25, 91.5)
-        expect(readout).to_contain_text("z 100.2 mm, angle 91.5°Wall loss25%")
+        expect(readout).to_contain_text("z 100.2 mm, angle 91.5°Wall loss25% (σ 2)")
         expect(screen("#scale")).to_have_text("to scale")
 
         screen.press("+", "+")
@@ -173,7 +173,7 @@ def test_warnings_gaps_supports_and_what_is_pending_are_all_shown(viewing, tmp_p
 def test_map_of_the_first_release_opens(viewing, tmp_path):
     with zipfile.ZipFile(Path(__file__).parent.parent / "release/samples/pipe.zip") as samples:
         samples.extractall(tmp_path)
-    with viewing(next(tmp_path.rglob("*.zarr"))) as screen:
+    with viewing(tmp_path) as screen:
         expect(screen("#unchecked")).to_contain_text("this map does not record that")
         screen.await_colour("#section", VOID, slack=30)
         expect(screen("#readout")).to_contain_text("Amplitude")
