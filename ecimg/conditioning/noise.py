@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ecimg.conditioning.block import Block
-from ecimg.conditioning.residual import mean_square
+from ecimg.conditioning.residual import loud_power, mean_square
 from ecimg.conditioning.wobble import WobbleFilter
 from ecimg.contracts.arrays import Mask, Phasors, Reals
 from ecimg.contracts.doubts import Doubt, warn
@@ -27,8 +27,8 @@ _FLAT = 2.0
 # With one frequency, the only sign of noise is that a frame says little of the next.
 _FEWEST_FRAMES_ALONE, _MOST_MEMORY = 16, 0.25
 # Wobble hides the noise where it has this many times the power of all else. Of a defect, its
-# patterns hold less. Frames of up to this many times the lower quartile's power then count.
-_MOSTLY_WOBBLE, _QUIET = 10.0, 3.0
+# patterns hold less.
+_MOSTLY_WOBBLE = 10.0
 # The figure in use changes only by these factors, since each change costs the imager work.
 _STEP, _ALLOWANCE_STEP = 1.25, 1.6
 # A sensor this many times noisier than the rest would cause more false calls than it finds defects.
@@ -162,11 +162,12 @@ class NoiseWatch:
         whitened = self._wobble.whitened(window)
         powers = mean_square(whitened.view(float)) / self._wobble.noise_kept(len(self._least))
         each = powers.mean(axis=1)
-        level = np.sqrt(powers[each <= _QUIET * np.quantile(each, 0.25)].mean(axis=0))
+        quiet = each <= loud_power(2 * window[0].size) * np.quantile(each, 0.1)
+        level = np.sqrt(powers[quiet].mean(axis=0))
         wobbles = mean_square(window.view(float)).mean() > _MOSTLY_WOBBLE * np.median(each)
         if wobbles and _forgetful(whitened):
             return level, True
-        return (np.minimum(found[0], level), False) if found else None
+        return (np.minimum(found[0], level.min()), False) if found else None
 
     def _is_calm(self, window: Phasors) -> bool:
         """Whether nothing is raised, and the readings are too small to raise anything."""

@@ -18,9 +18,15 @@ class Residual:
         """[frame, value]: real and imaginary parts over their noise, with NaN where left out."""
         self.values = self.values.reshape(len(readings), -1)
         self.power: list[float] = mean_square(self.values).tolist()
-        count = self.values.shape[1]
-        self.loud = 1 + 8 * math.sqrt(2 / count) + 32 / count
-        """The power that noise passes under once in 10⁷ frames (Laurent and Massart)."""
+        self.loud = loud_power(self.values.shape[1])
+
+
+def loud_power(values: int) -> float:
+    """The mean square that so many values of unit noise pass under once in 10⁷ frames.
+
+    Laurent and Massart's bound on χ²/n: 1 + 2√(x/n) + 2x/n, with a chance of exp(−x).
+    """
+    return 1 + 8 / math.sqrt(values) + 32 / values
 
 
 def mean_square(values: Reals) -> Reals:

@@ -28,7 +28,7 @@ def test_a_plate_takes_x_and_y_and_the_hash_follows_them(plate):
         ([0, 4], READINGS.transpose(0, 2, 1), r"shape \(2, 10, 4\).*frequency, sensor"),
         ([], READINGS[:0], "1 or more"),
         ([0, 4], "text", "complex numbers"),
-        ([0, 4], np.where(READINGS.real == 53, np.nan, READINGS), r"readings\[1, 1, 3\]"),
+        ([0, 4], np.where(READINGS.real == 53, np.inf, READINGS), r"readings\[1, 1, 3\]"),
         ([0, 4, 8], READINGS, "readings has 2 frames"),
         ([0, 4j], READINGS, "real numbers"),
         ([0, np.nan], READINGS, r"positions_mm\[1\] is not a number"),
