@@ -11,10 +11,10 @@ from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.doubt_list import DoubtList
 from ecimg.contracts.doubts import Doubt, keeping
 from ecimg.contracts.frames import Driver
+from ecimg.cscan.run import run_cscan
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.formats.scans.scan import Scan, profile_for
-from ecimg.inspection import Inspection
 from ecimg.pipeline.loop import Watcher, run
 from ecimg.pipeline.options import Options
 from ecimg.profiles.profile import Profile
@@ -84,7 +84,8 @@ def create_map(
     bind(options.algorithm, options.algorithm_options)
     Registry().get("fusion strategy", options.fusion)
     bind_sizer(options.sizer, options.sizer_options)
-    _calibrated(profile, options).model.sensitivity()
+    if profile.model.surface.has_depth:
+        _calibrated(profile, options).model.sensitivity()
     return MapWriter(out, profile, options.as_dict(), overwrite=overwrite, resume=resume)
 
 
@@ -115,15 +116,12 @@ def inspect(
     with keeping(kept.add), threadpool_limits(1):
         for doubt in earlier:
             kept.add(doubt)
-        run(driver, _calibrated(profile, options), options, writer, watch)
+        if profile.model.surface.has_depth:
+            run(driver, _calibrated(profile, options), options, writer, watch)
+        else:
+            run_cscan(driver, profile, options.signals, writer, watch)
 
 
 def _calibrated(profile: Profile, options: Options) -> Profile:
     calibration = options.signals.calibration
     return calibration.adjusted(profile) if calibration else profile
-
-
-def replay_file(scan: Path, out: Path, *arguments: Any, **named: Any) -> Inspection:
-    """`map_file`, for callers that do not yet open the map themselves."""
-    map_file(scan, out, *arguments, **named)
-    return Inspection(out)

@@ -19,12 +19,13 @@ _SYNONYMS = {"frequency": ["freq"], "imag": ["imaginary"], "amplitude": ["magnit
 _ANY_READING = {**units.READING["t"], **units.READING["ohm"]}
 _KNOWN: Mapping[str, units.Units] = {
     **dict.fromkeys("xyz", units.LENGTH),
-    **dict.fromkeys(["real", "imag", "amplitude"], _ANY_READING),
     "frequency": units.FREQUENCY,
     "sensor": units.NONE,
     "phase": units.ANGLE,
 }
-_ANY_UNIT = {unit for known in [*_KNOWN.values(), units.TIME] for unit in known}
+_ANY_UNIT = {unit for known in [*_KNOWN.values(), _ANY_READING, units.TIME] for unit in known}
+# The readings of a probe with no model, whose unit may be any.
+_IN_ANY_UNIT = re.compile("real|imag|amplitude|magnitude|value|reading|signal")
 # A title may mention a column or two; a header that lacks one or two must still be found.
 _FEWEST_KNOWN = 3
 
@@ -65,6 +66,44 @@ class Header:
 
     def columns(self, profile: Profile) -> dict[str, Column]:
         """The columns to read, by quantity. The position's are `u` and, on a plate, `v`."""
+        if profile.model.unit == "au":
+            columns = self._without_model(profile)
+        else:
+            columns = self._with_model(profile)
+        counts = dict.fromkeys(["frame", "left_out", "frames_lost", "board_counter"], units.NONE)
+        for name, known in {**counts, "time": units.TIME}.items():
+            if column := self.find(name, known):
+                columns[name] = column
+        return columns
+
+    def _without_model(self, profile: Profile) -> dict[str, Column]:
+        """Readings may be real, and what has only one value may be left out."""
+        along, *across = profile.model.surface.travel
+        columns = {"u": self._require(along.name, units.LENGTH, profile)}
+        optional = [("v", axis.name, units.LENGTH, True) for axis in across] + [
+            ("frequency", "frequency", units.FREQUENCY, len(profile.frequencies_hz) == 1),
+            ("sensor", "sensor", units.NONE, profile.model.sensors == 1),
+        ]
+        for role, name, known, may_lack in optional:
+            if not may_lack or name in map(units.squashed, self.names) or self.find(name, known):
+                columns[role] = self._require(name, known, profile)
+        found = {
+            match[0].replace("magnitude", "amplitude"): Column(index, name, 1.0)
+            for index, name in reversed(list(enumerate(self.names)))
+            if (match := _IN_ANY_UNIT.match(units.squashed(name)))
+        }
+        if {"real", "imag"} <= found.keys():
+            return columns | {"real": found["real"], "imag": found["imag"]}
+        if "amplitude" in found and any(units.squashed(n).startswith("phase") for n in self.names):
+            phase = self._require("phase", units.ANGLE, profile)
+            return columns | {"amplitude": found["amplitude"], "phase": phase}
+        if len(found) != 1:
+            raise self._fault(
+                f"{profile.name} needs the columns real and imag, or one column value"
+            )
+        return columns | {"real": found.popitem()[1]}
+
+    def _with_model(self, profile: Profile) -> dict[str, Column]:
         reading = units.READING[profile.model.unit]
         polar = self.find("amplitude", reading) and not (
             self.find("real", reading) and self.find("imag", reading)
@@ -78,12 +117,9 @@ class Header:
             role: self._require(axis.name, units.LENGTH, profile)
             for role, axis in zip("uv", profile.model.surface.travel, strict=False)
         }
-        columns |= {name: self._require(name, known, profile) for name, known in needed.items()}
-        counts = dict.fromkeys(["frame", "left_out", "frames_lost", "board_counter"], units.NONE)
-        for name, known in {**counts, "time": units.TIME}.items():
-            if column := self.find(name, known):
-                columns[name] = column
-        return columns
+        return columns | {
+            name: self._require(name, known, profile) for name, known in needed.items()
+        }
 
     def _require(self, quantity: str, known: units.Units, profile: Profile) -> Column:
         if column := self.find(quantity, known):
@@ -147,7 +183,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def _as_header(line: str) -> tuple[str, tuple[str, ...]] | None:
     """The delimiter and the names, if a line is a header."""
-    if not re.search("sensor|freq", line, re.IGNORECASE):
+    if not re.search(f"sensor|freq|{_IN_ANY_UNIT.pattern}", line, re.IGNORECASE):
         return None
     # numpy and MATLAB write the header itself as a comment.
     line = re.sub(r"^[#%] *", "", line)
@@ -156,7 +192,7 @@ def _as_header(line: str) -> tuple[str, tuple[str, ...]] | None:
         known = sum(
             any(_scale(name, quantity, {**known, "": 1.0}) for name in names[:256])
             for quantity, known in _KNOWN.items()
-        )
+        ) + len({m[0] for name in names[:256] if (m := _IN_ANY_UNIT.match(units.squashed(name)))})
         # Any sentence splits at spaces, so then most of the words must be known.
         if known >= _FEWEST_KNOWN and (delimiter != SPACES or known > max(3, len(names) / 2)):
             return delimiter, names

@@ -66,8 +66,10 @@ class Rows:
             rows[name] = values
         rows["u"], rows["v"] = block.values["u"], block.values.get("v", 0)
         self._check_extent(rows)
-        rows["channel"] = self._frequencies(block) * self.profile.model.sensors
-        rows["channel"] += self._sensors(block)
+        if "frequency" in block.values:
+            rows["channel"] = self._frequencies(block) * self.profile.model.sensors
+        if "sensor" in block.values:
+            rows["channel"] += self._sensors(block)
         rows["reading"] = self._readings(block)
         self.count += len(rows)
         self.quantities |= block.values.keys()
@@ -103,6 +105,10 @@ class Rows:
 
     def _frequencies(self, block: Block) -> Indices:
         known, given = np.array(self.profile.frequencies_hz), block.values["frequency"]
+        if not known.any():
+            cause = f"a second frequency. List them as frequencies_hz in {self.profile.origin}."
+            self._refuse(block, given != given[0], cause)
+            return np.zeros(len(given), int)
         nearest = abs(given[:, None] - known).argmin(axis=1)
         listed = ", ".join(f"{frequency:.10g}" for frequency in known)
         self._refuse(
@@ -136,7 +142,7 @@ class Rows:
             self._refuse(block, values["amplitude"] < 0, "the amplitude is negative. Is it in dB?")
             readings = values["amplitude"] * np.exp(1j * values["phase"])
         else:
-            readings = values["real"] + 1j * values["imag"]
+            readings = values["real"] + 1j * values.get("imag", 0)
         marks = values.get("left_out", 0)
         return np.where(marks == SATURATED.imag, SATURATED, np.where(marks, LEFT_OUT, readings))
 

@@ -1,7 +1,6 @@
 """Scans as files: opens a CSV or a recording, and finds its profile."""
 
 import errno
-import hashlib
 import os
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from ecimg.contracts.limits import MOST_FRAMES
 from ecimg.files import units
 from ecimg.files.numbers import Notation
 from ecimg.files.text import open_text
+from ecimg.formats.captures.kinds import digest, is_capture
 from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.formats.scans.grouping import SortedFrames
 from ecimg.formats.scans.header import Header, read_header
@@ -101,14 +101,19 @@ def read_scan(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Scan:
-    """Open a CSV scan or a recording as a driver, with `count` frames.
+    """Open a CSV scan, a recording or waveform captures as a driver, with `count` frames.
 
-    A CSV is checked whole before this returns. `decimal` ("point" or "comma") and `encoding` are
-    needed only where an error asks for them.
+    All but a recording are checked whole before this returns. `decimal` ("point" or "comma")
+    and `encoding` are needed only where an error asks for them.
     """
-    path = _regular_file(path)
+    path = _scan_path(path)
     if is_recording(path):
         return RecordedScan(path, profile)
+    if is_capture(path, encoding):
+        # The lock-in's imports are slow.
+        from ecimg.formats.captures.scan import CaptureScan
+
+        return CaptureScan(path, profile, decimal, encoding)
     return CsvScan(path, profile, decimal, encoding)
 
 
@@ -118,10 +123,15 @@ def profile_for(
     """The profile given, or else the one that a scan holds, names, or has the columns of."""
     if given is not None:
         return load_profile(given)
-    path = _regular_file(path)
+    path = _scan_path(path)
     if is_recording(path):
         with closing(Recording(path)) as recording:
             return parse_profile(recording.profile_text, f"the profile in {path}")
+    if is_capture(path, encoding):
+        raise InputError(
+            f"{path} holds waveforms, which do not say which probe took them. "
+            "Give --profile, such as ct100-8x8."
+        )
     header = _header_of(path, encoding)
     if header.notes.profile_text:
         return parse_profile(header.notes.profile_text, f"the profile in {path}")
@@ -138,7 +148,9 @@ def states_profile(path: Path, encoding: str | None = None) -> bool:
     """Whether a scan holds or names its profile, so that `profile_for` need not guess."""
     if is_recording(path):
         return True
-    notes = _header_of(_regular_file(path), encoding).notes
+    if is_capture(_scan_path(path), encoding):
+        return False
+    notes = _header_of(path, encoding).notes
     return bool(notes.profile or notes.profile_text)
 
 
@@ -158,7 +170,7 @@ def profile_beside(path: Path, named: str) -> Profile:
 def describe_channels(profile: Profile) -> str:
     """What the readings of a frame are, for comparing profiles and saying how they differ."""
     frequencies = ", ".join(f"{frequency:.10g}" for frequency in profile.frequencies_hz)
-    kind = "field sensors" if profile.model.unit == "t" else "coils"
+    kind = {"t": "field sensors", "ohm": "coils", "au": "sensors"}[profile.model.unit]
     return f"{profile.model.sensors} {kind} at {frequencies} Hz"
 
 
@@ -180,16 +192,18 @@ def _room_to_sort(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _regular_file(name: str | os.PathLike[str]) -> Path:
+def _scan_path(name: str | os.PathLike[str]) -> Path:
     path = Path(name)
     if not path.exists():
         raise InputError(f"{path} does not exist.")
-    if not path.is_file():
+    if not (path.is_file() or is_capture(path)):
         what = "a folder" if path.is_dir() else "a device or a pipe"
-        raise InputError(f"{path} is {what}. A scan is a CSV file or a recording.")
+        raise InputError(
+            f"{path} is {what}. A scan is a CSV file, a recording, a capture, or a folder of "
+            "captures with a positions.csv that lists them."
+        )
     return path
 
 
 def _source(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        return {"name": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+    return {"name": path.name, "sha256": digest(path)}
