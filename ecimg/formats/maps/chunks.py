@@ -121,6 +121,15 @@ class Array:
 
     def write(self, index: tuple[int, ...], values: NDArray[Any]) -> None:
         """Replace a chunk in one step. `values` may be short along the first dimension."""
+        replace_file(self.file(index), self._content_of(values))
+
+    def create(self, index: tuple[int, ...], values: NDArray[Any]) -> None:
+        """As `write`, at half the cost, for a chunk that no metadata yet leads a reader to."""
+        _write_file(self.file(index), self._content_of(values))
+
+    def _content_of(self, values: NDArray[Any]) -> bytes:
+        # Readings are mostly noise, which gzip takes long to shrink by a twentieth.
+        level = 0 if values.dtype.kind == "c" and values.shape == self.chunk else GZIP_LEVEL
         if values.shape != self.chunk:
             values = np.pad(
                 values, [(0, self.chunk[0] - len(values))] + [(0, 0)] * (values.ndim - 1)
@@ -129,8 +138,7 @@ class Array:
         values = values.flat[:1] if is_uniform(values) else values
         values = np.ascontiguousarray(values, _little_endian(self.dtype))
         first = _only_value(values)
-        content = _encoded(values.data) if first is None else _repeated(first, size)
-        replace_file(self.file(index), content)
+        return _encoded(values.data, level) if first is None else _repeated(first, size)
 
     def link(self, index: tuple[int, ...], source: Path) -> None:
         """Give another chunk's content to this one, without a copy where the disk allows."""
@@ -166,16 +174,20 @@ def replace_file(file: Path, content: bytes) -> None:
     """Write a file so that a reader, or a crash, finds all of the old one or all of the new."""
     partial = file.with_name(f".{file.name}.partial")
     try:
-        try:
-            partial.write_bytes(content)
-        except FileNotFoundError:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(content)
+        _write_file(partial, content)
         platform.replace(partial, file)
     except OSError:
         with suppress(OSError):
             partial.unlink()
         raise
+
+
+def _write_file(file: Path, content: bytes) -> None:
+    try:
+        file.write_bytes(content)
+    except FileNotFoundError:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content)
 
 
 def write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
@@ -207,8 +219,8 @@ def _checksum(content: bytes) -> bytes:
     return google_crc32c.value(content).to_bytes(4, "little")
 
 
-def _encoded(values: bytes | memoryview) -> bytes:
-    packed = gzip.compress(values, GZIP_LEVEL, mtime=0)
+def _encoded(values: bytes | memoryview, level: int = GZIP_LEVEL) -> bytes:
+    packed = gzip.compress(values, level, mtime=0)
     return packed + _checksum(packed)
 
 

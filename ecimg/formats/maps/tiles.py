@@ -135,7 +135,7 @@ class Tiles:
                     values = np.pad(
                         values, [(0, n) for n in np.subtract(voxels.tile, values.shape)]
                     )
-                voxels.write(tile, values)
+                voxels.array.create(voxels.index(tile), values.reshape(voxels.array.chunk))
                 stored.add((name, _absolute(final, tile)))
         self.layout, self._stored = final, stored
 

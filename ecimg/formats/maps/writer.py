@@ -196,7 +196,7 @@ class MapWriter:
                 self._begun = True
         elif self._tiles.crowded or self._frames.crowded or self._fits.crowded:
             with self._explained():
-                self._publish()
+                self._publish(announce=False)
 
     def _point_at(self, folder: Path) -> None:
         model, frequencies = self._profile.model, np.array(self._profile.frequencies_hz)
@@ -247,17 +247,21 @@ class MapWriter:
                 wait = (time.thread_time() - start) / PUBLISHING_SHARE
                 wait = min(max(wait, PUBLISH_EVERY_S), 4 * PUBLISH_EVERY_S)
 
-    def _publish(self) -> None:
+    def _publish(self, *, announce: bool = True) -> None:
+        """Write what has changed. Without `announce`, leave the metadata to the next time."""
         with self._publishing:
             if self._failure:
                 raise self._failure
             try:
                 # Taken first, so that it never speaks of voxels that are not yet on disk.
-                detection = self._detection
+                detection, keys = self._detection, self._tiles.layout.keys
                 self._tiles.flush()
                 self._record["detection"] = detection.as_dict() if detection else None
                 for table in self._tables:
                     table.flush()
+                # The next move of the origin deletes the chunks that the root still names.
+                if not announce and self._tiles.layout.keys is keys:
+                    return
                 due = self._stop.is_set() or time.monotonic() >= self._findings_due
                 if due and (self._indications, self._structures) != self._findings_written:
                     self._write_findings()
