@@ -35,6 +35,8 @@ RUNS = [
     f"simulate pipe-single.json {BOBBIN} --out simulated.csv --noise 5e-9",
     f"replay simulated.csv {BOBBIN} --out map.zarr --algorithm mean-field --no-sizing",
     "report demo.zarr --html report.html",
+    "review demo.zarr --confirm 1 --by Tester --reason seen",
+    "compare demo.zarr demo.zarr --old-date 2020-01-01 --new-date 2024-01-01",
     "export demo.zarr --out demo.vtk",
     f"calibrate pipe-depths.csv {BOBBIN} --defects pipe-depths.json --out gains.json",
     f"batch pipe-single.csv pipe-clean.csv {BOBBIN} --out tubes --workers 2 --no-sizing",

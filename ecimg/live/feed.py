@@ -83,6 +83,10 @@ class Feed:
         """Whether frames have been recorded that `frames` has not yet handed on."""
         return self.processed < self.progress.frames
 
+    def waiting(self) -> int:
+        """How many more frames `frames` can give at once, so that a backlog is taken in blocks."""
+        return max(self.progress.frames - self.processed - 1, 0)
+
     def order(self, order: Job | TakeNull | Record | Place | Stop) -> None:
         """Tell the recorder something, if it still runs."""
         assert self._process.stdin

@@ -3,6 +3,7 @@
 import logging
 from itertools import islice
 
+import numpy as np
 import pytest
 
 import ecimg
@@ -19,7 +20,6 @@ baud = 2000000
 frame_time_ms = 20
 columns = ["sequence", "z_mm", "readings"]
 scale_t = 1e-9
-nulled = true
 """
 
 
@@ -31,14 +31,18 @@ def profile():
 
 @pytest.fixture(scope="module")
 def lines(profile):
-    """A pull to 400 mm over a hole at 250 mm, with each frame's counter and place as given."""
-    layout, pull = Layout(profile), list(islice(endless_pipe(profile, 2, 500), 201))
+    """A pull to 400 mm over a hole at 250 mm, with each frame's counter as given.
 
-    def printed(counts, frames=pull):
-        moved = (
-            ecimg.Frame((k * 2e-3, 0), f.readings) for k, f in zip(counts, frames, strict=False)
-        )
-        return [layout.format(frame, k, 0) for k, frame in zip(counts, moved, strict=True)]
+    Its place follows from that up to `stuck_mm`. `spoil` takes the total field of all frames.
+    """
+    layout, pull = Layout(profile), islice(endless_pipe(profile, 2, 500), 201)
+    field = np.array([frame.readings for frame in pull]) + 1e-5
+
+    def printed(counts, spoil=lambda field: field, stuck_mm=np.inf):
+        return [
+            layout.format(ecimg.Frame((min(2 * k, stuck_mm) / 1e3, 0), readings), k, 0)
+            for k, readings in zip(counts, spoil(field), strict=False)
+        ]
 
     return printed
 
@@ -50,6 +54,22 @@ def live_and_replayed(profile, lines, folder, **options):
     assert live.notes["doubts"] == again.notes["doubts"]
     assert live.notes["source"] == again.notes["source"]
     return live
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"spoil": lambda field: field[np.minimum(np.arange(201), 100)]},
+        {"spoil": np.zeros_like},
+        {"stuck_mm": 200},
+    ],
+    ids=["frozen", "zeros", "stuck encoder"],
+)
+def test_a_dead_probe_or_encoder_is_not_accepted(profile, lines, tmp_path, fault):
+    live = live_and_replayed(profile, lines(range(201), **fault), tmp_path)
+    assert live.report()["verdict"] != "accept"
+    assert any(doubt["span"] for doubt in live.notes["doubts"])
+    assert not any(found.reliable for found in live.indications)
 
 
 def test_a_board_that_restarts_gives_a_warning_and_no_place_after_it(profile, lines, tmp_path):
