@@ -44,7 +44,8 @@ def acquire_map(
     driver_of(profile)
     job.check_destination()
     # Before the port is opened: this can take many seconds, and some boards cannot wait.
-    profile.model.sensitivity()
+    if profile.model.surface.has_depth:
+        profile.model.sensitivity()
     early: list[Doubt] = []
     with Feed(job) as feed, _advising(feed, out):
         say(f"Connected to {feed.traits.description}.")
