@@ -19,12 +19,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
+import nptdms
+import numpy as np
+import soundfile
+
+import ecimg
 from ecimg.cli import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 # Generous, because it only ends a run that has already failed.
 PATIENCE_S = 600
 BOBBIN = "--profile bobbin-10"
+CAPTURES = ("mat", "wav", "tdms")
 RUNS = [
     "--help",
     "replay --help",
@@ -40,6 +47,7 @@ RUNS = [
     "export demo.zarr --out demo.vtk",
     f"calibrate pipe-depths.csv {BOBBIN} --defects pipe-depths.json --out gains.json",
     f"batch pipe-single.csv pipe-clean.csv {BOBBIN} --out tubes --workers 2 --no-sizing",
+    *(f"replay capture.{kind} --profile ct100-8x8 --out {kind}.zarr" for kind in CAPTURES),
     "benchmark --figure single-m --trials 1 --workers 1 --algorithm convex-cvxpy",
 ]
 
@@ -51,6 +59,7 @@ class Trial:
         self.tried: set[str] = set()
         self.failed: list[str] = []
         self._folder = shutil.copytree(ROOT / "tests" / "data", folder / "work")
+        write_captures(self._folder / "capture")
         self._environment = os.environ | {"ECIMG_CACHE_DIR": str(folder / "cache")}
         self._python = folder / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
         project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -110,6 +119,24 @@ class Trial:
         if not passed:
             self.failed.append(line)
             print(output[-2000:], flush=True)
+
+
+def write_captures(stem: Path) -> None:
+    """One frame of waveforms, in each of the formats that has a library of its own."""
+    rate_hz, names = 100_000, ["src", *(f"ch{k}" for k in range(1, 65))]
+    period = ecimg.multitone(ecimg.load_profile("ct100-8x8").frequencies_hz, rate_hz)
+    volts = np.resize(period, 2000) / 2 + np.random.default_rng(0).normal(0, 1e-3, (65, 2000))
+    soundfile.write(stem.with_suffix(".wav"), volts.T, rate_hz)
+    with nptdms.TdmsWriter(str(stem.with_suffix(".tdms"))) as tdms:
+        for name, channel in zip(names, volts, strict=True):
+            tdms.write_segment([nptdms.ChannelObject("frame", name, channel)])
+    # Version 7.3 is HDF5 behind a header.
+    with h5py.File(stem.with_suffix(".mat"), "w", userblock_size=512) as mat:
+        for name, channel in zip(names, volts, strict=True):
+            mat[name] = channel[None]
+            mat[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with stem.with_suffix(".mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 def _first_line(process: "subprocess.Popen[str]") -> str:

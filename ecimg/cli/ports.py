@@ -1,5 +1,6 @@
 """`ecimg ports`."""
 
+import math
 import sys
 from contextlib import closing
 from typing import Annotated
@@ -50,4 +51,5 @@ def _check(port: str, profile_name: str) -> None:
     print(f"Readings: {'nulled' if traits.nulled else 'the total field'}")
     if traits.frame_time:
         speed = longest_step(profile) / traits.frame_time
-        print(f"Pace: {1 / traits.frame_time:.4g} frames/s, enough for {speed:.3g} m/s")
+        enough = f", enough for {speed:.3g} m/s" if speed < math.inf else ""
+        print(f"Pace: {1 / traits.frame_time:.4g} frames/s{enough}")

@@ -1,5 +1,6 @@
 """A live probe of any driver, as the recorder sees it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import index
@@ -39,6 +40,9 @@ class Traits:
 
 def longest_step(profile: Profile) -> float:
     """How far the probe may move from one frame to the next, in metres."""
+    if not profile.model.surface.has_depth:
+        # With no model, how far the probe sees is not known.
+        return math.inf
     return len(profile.model.window.u) * profile.model.surface.u.step / STEPS_PER_VIEW
 
 

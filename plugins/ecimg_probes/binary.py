@@ -82,11 +82,13 @@ class BinaryProbe(SerialProbe):
     def _check(self, identity: Identity) -> None:
         profile, model = self._profile, self._profile.model
         if not (
-            (identity.sensors, identity.unit) == (model.sensors, model.unit)
+            identity.sensors == model.sensors
+            # A profile with no model takes any unit, and may leave its frequency at 0.
+            and model.unit in (identity.unit, "au")
             and identity.axes <= self.travel
             and len(identity.frequencies_hz) == len(profile.frequencies_hz)
             and all(
-                math.isclose(stated, wanted, rel_tol=FREQUENCY_TOLERANCE)
+                not wanted or math.isclose(stated, wanted, rel_tol=FREQUENCY_TOLERANCE)
                 for stated, wanted in zip(
                     identity.frequencies_hz, profile.frequencies_hz, strict=True
                 )

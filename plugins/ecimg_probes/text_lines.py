@@ -30,7 +30,7 @@ class TextLink(Link):
 
     columns: tuple[str, ...]
     order: Literal["by-frequency", "by-sensor"] = "by-frequency"
-    pair: Literal["real-imag", "amplitude-degrees", "amplitude-radians"] = "real-imag"
+    pair: Literal["real-imag", "amplitude-degrees", "amplitude-radians", "real"] = "real-imag"
     scale_t: Positive | None = None
     scale_ohm: Positive | None = None
     full_scale: Positive | None = None
@@ -62,7 +62,8 @@ class Layout:
         self._axes = [axis.name for axis in model.surface.travel]
         self._check(profile.origin, model.unit)
         self._scale = link.scale_t or link.scale_ohm or 1.0
-        values = 2 * math.prod(self._shape)
+        self._parts = 1 if link.pair == "real" else 2
+        values = self._parts * math.prod(self._shape)
         self.width = len(link.columns) - 1 + values
         self.longest = LONGEST_NUMBER * (self.width + 1)
         first = link.columns.index("readings")
@@ -96,8 +97,10 @@ class Layout:
         named = {name: numbers[at] for name, at in self._index.items()}
         if any(map(math.isnan, named.values())):
             return None
-        pairs = np.array(numbers[self._readings]).reshape(-1, 2)
-        if self.link.pair == "real-imag":
+        pairs = np.array(numbers[self._readings]).reshape(-1, self._parts)
+        if self.link.pair == "real":
+            phasors, size = pairs[:, 0].astype(complex), abs(pairs[:, 0])
+        elif self.link.pair == "real-imag":
             phasors, size = pairs.view(complex)[:, 0], abs(pairs).max(axis=1)
         else:
             phase = np.radians(pairs[:, 1]) if "degrees" in self.link.pair else pairs[:, 1]
@@ -134,8 +137,8 @@ class Layout:
 
         phasors = frame.readings.ravel("C" if self.link.order == "by-frequency" else "F")
         phasors = phasors / self._scale
-        pairs = (phasors.real, phasors.imag)
-        if self.link.pair != "real-imag":
+        pairs = (phasors.real, phasors.imag)[: self._parts]
+        if self.link.pair.startswith("amplitude"):
             pairs = (abs(phasors), np.angle(phasors, deg="degrees" in self.link.pair))
         words["readings"] = ",".join(f"{value:.8g}" for value in np.column_stack(pairs).flat)
         line = ",".join(words[name] for name in self.link.columns).encode()
@@ -159,6 +162,11 @@ class Layout:
             fault = f"columns: {twice[0]} is given twice"
         elif any(name.endswith("_counts") for name in link.columns) and not link.count_mm:
             fault = "count_mm: missing. It is the distance that one count of the encoder stands for"
+        elif unit not in scales:
+            # A probe with no model may print any unit.
+            return
+        elif link.pair == "real":
+            fault = "pair: a model needs each reading's phase, and so two numbers"
         elif scales.pop(unit) is None or any(scales.values()):
             fault = f"scale_{unit}: give this alone, as what a printed 1 stands for"
         else:

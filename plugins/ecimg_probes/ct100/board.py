@@ -45,7 +45,7 @@ class Link(BaseModel):
 
 def link_of(profile: ecimg.Profile) -> Link:
     """The checked table of a profile that fits the board."""
-    if (profile.model.sensors, profile.model.unit) != (OUTPUTS * STEPS, "t"):
+    if profile.model.sensors != OUTPUTS * STEPS or profile.model.unit == "ohm":
         raise ecimg.InputError(
             f"{profile.origin}: this driver is for {OUTPUTS * STEPS} field sensors. "
             "Start from `ecimg profiles ct100-8x8`."
