@@ -52,6 +52,7 @@ def _recording(source: Path, out: Path) -> str:
             profile,
             nulled=recording.nulled,
             counted=True,
+            count=whole,
             doubts=doubts,
             identity=recording.identity,
         )

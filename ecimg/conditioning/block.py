@@ -9,6 +9,8 @@ from ecimg.contracts.arrays import Indices, Mask, Phasors
 from ecimg.contracts.frames import Frame
 
 STATES = ("ok", "dead", "saturated", "noisy", "uncalibrated")
+# Both parts, since they are also used apart.
+MISSING = complex(np.nan, np.nan)
 
 
 class Step(NamedTuple):
@@ -39,17 +41,17 @@ class Block:
         """[frame, sensor]: an index of `STATES`."""
         self.void: Mask = np.array([not step.placed for step in steps])
         """[frame]: left out whole, for a reason that is no one sensor's."""
-        self.readings[self.void] = np.nan
+        self.readings[self.void] = MISSING
 
     def leave_out_frames(self, frames: Mask | list[int]) -> None:
         """Leave out whole frames. The caller raises the doubt."""
-        self.void[frames], self.readings[frames] = True, np.nan
+        self.void[frames], self.readings[frames] = True, MISSING
 
     def leave_out_sensors(self, sensors: Mask, state: str) -> None:
         """Leave out `sensors[frame, sensor]` or `[sensor]`. The first fault found is kept."""
         sensors = sensors & (self.faults == 0) & ~self.void[:, None]
         self.faults[sensors] = STATES.index(state)
-        self.readings.transpose(0, 2, 1)[sensors] = np.nan
+        self.readings.transpose(0, 2, 1)[sensors] = MISSING
 
 
 def blocks(steps: Iterator[Step], is_full: Callable[[list[Step]], bool]) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ecimg.conditioning.baseline import MOST_AVERAGED
-from ecimg.conditioning.block import Block, Step, blocks
+from ecimg.conditioning.block import MISSING, Block, Step, blocks
 from ecimg.conditioning.episodes import Episodes
 from ecimg.conditioning.freshness import Copies, FadedNoise
 from ecimg.conditioning.frozen import FrozenReadings
@@ -140,7 +140,7 @@ class Conditioner:
     def _screen(self, block: Block) -> None:
         """Leave out what is at fault as it was sent, and calibrate the rest."""
         if not (usable := abs(block.sent) <= LARGEST_READING).all():
-            block.sent[~usable] = block.readings[~usable] = np.nan
+            block.sent[~usable] = block.readings[~usable] = MISSING
         if any(step.frame.saturated for step in block.steps):
             flagged = np.zeros(block.faults.shape, bool)
             for row, step in zip(flagged, block.steps, strict=True):

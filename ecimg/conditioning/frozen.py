@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from ecimg.conditioning.block import Block, run_lengths
+from ecimg.conditioning.block import MISSING, Block, run_lengths
 from ecimg.conditioning.episodes import Episodes, Position
 from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 from ecimg.profiles.profile import Profile
@@ -95,7 +95,7 @@ class FrozenReadings:
         # Nor is one channel, while its whole sensor does.
         rest_live = (runs == 0).any(axis=1, keepdims=True)
         channels = (frozen(2) | frozen()) & rest_live & ~np.isnan(block.readings)
-        block.readings[channels] = np.nan
+        block.readings[channels] = MISSING
         for index, frequency in np.argwhere(channels.any(axis=2)).tolist():
             hertz = self._frequencies[frequency]
             text, step = _PARTLY.format(hertz), block.steps[index]

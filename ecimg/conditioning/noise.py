@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ecimg.conditioning.block import Block
+from ecimg.conditioning.block import MISSING, Block
 from ecimg.conditioning.residual import loud_power, mean_square
 from ecimg.conditioning.wobble import WobbleFilter
 from ecimg.contracts.arrays import Mask, Phasors, Reals
@@ -140,7 +140,7 @@ class NoiseWatch:
             return
         noisy = self._noisy_sensors(whitened)
         self.noisy = noisy if noisy.any() else None
-        if not (found := self._estimate(np.where(noisy, np.nan, window))):
+        if not (found := self._estimate(np.where(noisy, MISSING, window))):
             return
         estimate, mostly_noise = found
         # Some five standard errors, since a long scan gives chance many tries.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecimg.conditioning.baseline import Baseline, baseline_from, fitted_drift
-from ecimg.conditioning.block import Block
+from ecimg.conditioning.block import MISSING, Block
 from ecimg.conditioning.episodes import Episodes
 from ecimg.conditioning.median import level_of
 from ecimg.conditioning.wobble import WobbleFilter
@@ -66,7 +66,7 @@ class Null:
         self._screen_faded(block)
         sound = block.readings - self._origin
         if noisy is not None:
-            sound[:, :, noisy] = np.nan
+            sound[:, :, noisy] = MISSING
         baseline, lines, start = self._baseline, [], 0
         for end, step in enumerate(block.steps, 1):
             if (clock := baseline.stretch_ends(step)) is not None:

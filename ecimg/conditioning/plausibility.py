@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ecimg.conditioning.block import Block
+from ecimg.conditioning.block import MISSING, Block
 from ecimg.conditioning.median import median_of
 from ecimg.conditioning.residual import Residual, mean_square
 from ecimg.conditioning.wobble import WobbleFilter
@@ -134,7 +134,7 @@ class Plausibility:
         if (known := np.isfinite(self._strongest)).sum() < _FEWEST_READINGS:
             return
         voxels = _thinned(self._profile)[0].T.reshape(-1, *known.shape)
-        voxels = self._wobble.whitened(np.where(known, voxels, np.nan))[:, known].T
+        voxels = self._wobble.whitened(np.where(known, voxels, MISSING))[:, known].T
         columns = np.concatenate([voxels.real, voxels.imag], dtype=np.float32) / abs(voxels).max()
         columns /= np.linalg.norm(columns, axis=0) + np.finfo(np.float32).tiny
         given, turned = self._wobble.whitened(np.array([self._strongest, self._strongest.conj()]))

@@ -31,8 +31,9 @@ class WobbleFilter:
         if self._patterns is None:
             return readings
         flat = _real(readings)
-        if (known := np.isfinite(flat)).all():
+        if (known := np.isfinite(flat.view(complex))).all():
             return self._shrunk(flat, self._all).view(complex).reshape(readings.shape)
+        known = known.repeat(2, axis=1)
         alike: dict[bytes, list[int]] = {}
         for index, row in enumerate(known):
             alike.setdefault(row.tobytes(), []).append(index)

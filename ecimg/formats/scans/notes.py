@@ -9,7 +9,7 @@ from ecimg.contracts import identity
 from ecimg.contracts.doubts import Doubt
 from ecimg.profiles.profile import Profile, built_in_profiles
 
-_KEYS = "|".join(["profile", "profile-text", "nulled", "doubt", *identity.KEYS])
+_KEYS = "|".join(["profile", "profile-text", "nulled", "frames", "doubt", *identity.KEYS])
 _NOTE = re.compile(rf'[\s"]*#\s*({_KEYS})\s*[:=](.*)', re.IGNORECASE)
 # A spreadsheet quotes a line, and pads it with empty cells.
 _PADDING = ' \t\r\n",;'
@@ -32,6 +32,8 @@ class Notes:
     """A name."""
     profile_text: str = ""
     nulled: bool = True
+    frames: int | None = None
+    """How many were written."""
     doubts: list[Doubt] = field(default_factory=list)
     identity: dict[str, str] = field(default_factory=dict)
 
@@ -46,6 +48,9 @@ class Notes:
             self.profile_text += unquote(value)
         elif key == "doubt":
             self.doubts.append(_doubt_in(value))
+        elif key == "frames":
+            # Other programs' comments may say anything under this word.
+            self.frames = int(value) if re.fullmatch("[0-9]{1,9}", value) else None
         elif key == "nulled":
             answer = re.split(r"[\s,;(]|\.0*$", value.strip("'\"").lower())[0]
             if answer not in _ANSWERS:
@@ -57,7 +62,11 @@ class Notes:
 
 
 def note_lines(
-    profile: Profile, nulled: bool, doubts: Iterable[Doubt], stated: identity.Identity
+    profile: Profile,
+    nulled: bool,
+    frames: int | None,
+    doubts: Iterable[Doubt],
+    stated: identity.Identity,
 ) -> Iterator[str]:
     """The comments that `Notes` reads back. A profile that is not built in is written whole."""
     name, namesake = " ".join(profile.name.split()), built_in_profiles().get(profile.name)
@@ -66,6 +75,8 @@ def note_lines(
     yield f"# profile: {name}{' (changed)' if namesake and not is_built_in else ''}\n"
     if not nulled:
         yield "# nulled: no\n"
+    if frames is not None:
+        yield f"# frames: {frames}\n"
     for key, text in identity.stated_identity(stated).items():
         yield f"# {key}: {text}\n"
     for doubt in doubts:

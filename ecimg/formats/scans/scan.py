@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-from ecimg.contracts.doubts import warn
+from ecimg.contracts.doubts import Doubt, warn
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.frames import Driver, Frame
 from ecimg.contracts.limits import MOST_FRAMES
@@ -61,6 +61,12 @@ class CsvScan:
         """In order of `frame` or `time_s`, or else of position. Raises the file's doubts again."""
         for doubt in self._notes.doubts:
             warn(doubt)
+        if (stated := self._notes.frames) and self.count < stated:
+            message = (
+                f"{self.source['name']} has {self.count:,} of the {stated:,} frames that it "
+                "states. It was cut off, or rows were removed."
+            )
+            warn(Doubt("cut-off", message))
         return iter(self._frames)
 
     def waiting(self) -> int:

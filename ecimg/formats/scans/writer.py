@@ -23,6 +23,7 @@ def write_scan(
     nulled: bool = True,
     plain: bool = False,
     counted: bool = False,
+    count: int | None = None,
     doubts: Iterable[Doubt] = (),
     identity: Identity | None = None,
 ) -> int:
@@ -30,7 +31,7 @@ def write_scan(
 
     `plain` keeps to the columns that every scan has, with no comments. That loses nothing if the
     frames are nulled, whole, and in order of position. `counted` adds columns for the lost frames
-    and the board's counter.
+    and the board's counter. If the `count` of frames is stated, a copy that is cut off shows it.
     """
     frames = iter(frames)
     first = list(itertools.islice(frames, 1))
@@ -42,12 +43,12 @@ def write_scan(
         for frequency in profile.frequencies_hz
         for sensor in range(profile.model.sensors)
     ]
-    count, time = 0, 0.0
+    written, time = 0, 0.0
     with (gzip.open if path.suffix == ".gz" else open)(
         path, "wt", encoding="utf-8", newline=""
     ) as file:
         if not plain:
-            file.writelines(note_lines(profile, nulled, doubts, identity or {}))
+            file.writelines(note_lines(profile, nulled, count, doubts, identity or {}))
             names = ["frame", *["time_s"] * timed, *names, "left_out"]
             names += ["frames_lost,board_counter"] * counted
         file.write(",".join(names) + "\n")
@@ -57,11 +58,11 @@ def write_scan(
             ends = [""] * len(channels)
             if not plain:
                 time = time if frame.time is None else frame.time
-                lead = [str(count), *[f"{time:.6f}"] * timed, *lead]
+                lead = [str(written), *[f"{time:.6f}"] * timed, *lead]
                 ends = _ends(frame, counted)
             file.write(_rows_of(frame, ",".join(lead), channels, ends))
-            count += 1
-    return count
+            written += 1
+    return written
 
 
 def _ends(frame: Frame, counted: bool) -> list[str]:
