@@ -13,6 +13,7 @@ from ecimg.batch.tube import Settings, Tube
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.identity import checked_identity
 from ecimg.findings.acceptance import PIT_DIAMETER_MM, REJECT_PERCENT, Criteria
+from ecimg.formats.captures.kinds import is_capture
 from ecimg.pipeline.options import Options, chosen_sizer
 from ecimg.pipeline.signals import Null, signal_options
 from ecimg.profiles.profile import built_in_profiles, load_profile
@@ -117,6 +118,6 @@ def _check_cluster(workers: int | None, scheduler: str | None) -> None:
 
 def _shared(path: File) -> str:
     """The path of a file that every worker will read, whatever its working folder."""
-    if not Path(path).is_file():
+    if not (Path(path).is_file() or is_capture(Path(path))):
         raise InputError(f"{path} does not exist, or is not a file.")
     return str(Path(path).absolute())

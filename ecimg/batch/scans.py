@@ -6,8 +6,9 @@ from pathlib import Path
 from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 from ecimg.files.text import read_text
+from ecimg.formats.captures.kinds import BINARY_ENDINGS, is_capture
 
-SCAN_ENDINGS = (".csv", ".csv.gz", ".ecrec")
+SCAN_ENDINGS = (".csv", ".csv.gz", ".ecrec", *BINARY_ENDINGS)
 # Profiles, calibrations and defect lists, which are expected beside scans.
 COMPANION_ENDINGS = (".toml", ".json")
 MOST_NAMED = 5
@@ -26,7 +27,7 @@ def find_scans(
         given = [*given, *(listing.parent / line for line in lines if line[:1] not in ("", "#"))]
     tubes: dict[str, Path] = {}
     for source in given:
-        for scan in _in_folder(source, ours) if source.is_dir() else [source]:
+        for scan in _in_folder(source, ours) if _holds_scans(source) else [source]:
             # Some file systems would give two names that differ only in case one map.
             first = tubes.setdefault(tube_name(scan).casefold(), scan)
             if first.resolve() != scan.resolve():
@@ -51,10 +52,19 @@ def some_of(names: list[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + more
 
 
+def _holds_scans(path: Path) -> bool:
+    """A folder of captures is itself one scan."""
+    return path.is_dir() and not is_capture(path)
+
+
 def _in_folder(folder: Path, ours: set[Path]) -> Iterator[Path]:
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     entries = [entry for entry in entries if entry.resolve() not in ours]
-    scans = {entry for entry in entries if entry.name.lower().endswith(SCAN_ENDINGS)}
+    scans = {
+        entry
+        for entry in entries
+        if entry.name.lower().endswith(SCAN_ENDINGS) or (entry.is_dir() and is_capture(entry))
+    }
     if not scans:
         raise InputError(f"{folder} holds no scans: files that end in {', '.join(SCAN_ENDINGS)}.")
     others = [

@@ -21,6 +21,7 @@ from ecimg.files import platform
 from ecimg.files.output import new_file
 from ecimg.findings.acceptance import Criteria
 from ecimg.formats.calls import CALLS
+from ecimg.formats.captures.kinds import digest, is_capture
 from ecimg.formats.maps.layout import read_root
 from ecimg.formats.maps.reader import StoredMap
 from ecimg.formats.scans.scan import profile_for, states_profile
@@ -139,10 +140,9 @@ def _reused(profile: Profile) -> Profile:
 
 def _finished(scan: Path, files: TubeFiles, recipe: list[Any]) -> StoredMap | None:
     """The map, if it is whole and was made from these bytes in this way."""
-    if not scan.is_file():
+    if not (scan.is_file() or is_capture(scan)):
         raise InputError(f"{scan} does not exist, or is not a file.")
-    with scan.open("rb") as file:
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    sha256 = digest(scan)
     with suppress(InputError, OSError):
         stored = StoredMap(files.map)
         if files.receipt.read_bytes() == _receipt(stored, sha256, recipe):
