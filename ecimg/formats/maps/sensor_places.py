@@ -3,6 +3,7 @@
 import numpy as np
 
 from ecimg.contracts.forward import ForwardModel
+from ecimg.profiles.unmodelled import Unmodelled
 
 # The length of the mean direction under which a sensor looks all round. It is 0 for a coil round
 # the axis, and over 0.9 for the field sensors of the built-in bobbins.
@@ -14,6 +15,9 @@ def sensor_places(model: ForwardModel) -> list[list[float | None]]:
 
     S is the sensitivity of the nearest layer. The angle is None for a sensor that looks all round.
     """
+    if isinstance(model, Unmodelled):
+        given = np.round(model.offsets * [axis.scale for axis in model.surface.axes], 3)
+        return [[None if np.isnan(x) else x for x in pair] for pair in given.tolist()]
     weights = (abs(model.sensitivity()[:, :, 0]) ** 2).sum(axis=0)
     weights /= np.maximum(weights.sum(axis=(1, 2), keepdims=True), np.finfo(weights.dtype).tiny)
     columns: list[list[float | None]] = []

@@ -58,12 +58,14 @@ class Tiles:
         """Mark `seen[v, u]` as inspected, and as sound where no logit was written.
 
         With `levels[v, u]` of detectability, all else in the region is marked as not inspected.
+        So it is in a map with no depth, which is always drawn whole.
         """
+        replacing = levels is not None or not self.layout.surface.has_depth
         with self._lock:
             if region:
                 self._covered = self._covered | region if self._covered else region
             for tile, part, place in pieces(region, self._shape):
-                self._cover(tile, part, seen[place[1:]], replacing=levels is not None)
+                self._cover(tile, part, seen[place[1:]], replacing=replacing)
                 if levels is not None:
                     self._chunk("detectability", tile)[part] = levels[place[1:]]
                     self._changed.add(("detectability", tile))

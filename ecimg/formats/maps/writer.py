@@ -360,7 +360,7 @@ def _first_record(profile: Profile, options: dict[str, Any]) -> dict[str, Any]:
             "description": profile.description,
             "frequencies_hz": profile.frequencies_hz,
             "sensors": profile.model.sensors,
-            "sensor_places": sensor_places(profile.model) if has_depth else None,
+            "sensor_places": sensor_places(profile.model),
             "unit": profile.model.unit,
             "text": profile.text,
         },
