@@ -24,12 +24,14 @@ def summary(stored: StoredMap, criteria: Criteria = USUAL) -> dict[str, Any]:
         for sensor in signals.get("sensors", [])
         if sensor["state"] != "ok" or sensor["frames_left_out"]
     ]
+    # Detectability has counted each reading that was left out of a sensor that is well.
+    faulty = [sensor for sensor in left_out if sensor["state"] != "ok" or not stored.detection]
     covered = coverage(stored, limit, criteria.pit_diameter_mm)
     run = Run(
         stored.surface,
         record["blind_spots"],
         ended=bool(record["ended"]),
-        sensors_worked=not left_out,
+        sensors_worked=not faulty,
         knows_detectability=stored.detection is not None,
         has_structures=bool(stored.structures),
     )

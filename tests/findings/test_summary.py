@@ -10,6 +10,7 @@ import ecimg
 from ecimg import Doubt, Frame, Region, Structure
 from ecimg.formats.maps.reader import StoredMap
 from tools.map_rig import drawn_pipe, hole, pipe_writer, pull
+from tools.scan_rig import noisy
 
 
 @pytest.fixture
@@ -66,3 +67,12 @@ def test_doubts_keep_their_place_and_a_warning_in_plain_text_is_one_too(path):
     assert report["doubts"] == [doubt, Doubt("logged", "Old.").as_dict()]
     assert (report["warnings"], report["verdict"]) == (["Frozen.", "Old."], "review")
     json.dumps(report, allow_nan=False)
+
+
+def test_scattered_readings_left_out_are_listed_and_do_not_prevent_accept(path):
+    profile, positions = ecimg.load_profile("bobbin-10"), np.arange(0, 200, 4)
+    readings = noisy(np.zeros((50, 4, 10), complex), profile.noise, np.random.default_rng(0))
+    readings[[5, 20, 40], :, 3] = np.nan
+    report = ecimg.replay((positions, readings), path, profile=profile).report()
+    assert report["sensors_left_out"] == [{"sensor": 3, "state": "ok", "frames_left_out": 3}]
+    assert report["verdict"] == "accept"
