@@ -74,11 +74,9 @@ class Trial:
         """Run a command to its end, and note if it fails."""
         with self._started(line) as process:
             output = process.communicate(timeout=PATIENCE_S)[0]
-        self._judge(
-            line,
-            not process.returncode and not re.search(r"Traceback|RuntimeWarning", output),
-            output,
-        )
+        alarm = re.search(r"Traceback|RuntimeWarning", output)
+        shown = output[alarm.start() :] if alarm else output
+        self._judge(line, not (process.returncode or alarm), shown)
 
     def acquire(self) -> None:
         """Map a scan that the emulator plays."""
@@ -118,7 +116,7 @@ class Trial:
         print(f"{'ok    ' if passed else 'FAILED'} ecimg {line}", flush=True)
         if not passed:
             self.failed.append(line)
-            print(output[-2000:], flush=True)
+            print(output, flush=True)
 
 
 def write_captures(stem: Path) -> None:

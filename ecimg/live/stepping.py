@@ -62,6 +62,5 @@ def _position(place_mm: ArrayLike, axes: Sequence[Axis]) -> tuple[float, float]:
     with suppress(TypeError, ValueError):
         metres = np.ravel(np.asarray(place_mm, float)) * 1e-3
         if len(metres) == len(axes) and (abs(metres) <= FARTHEST_POSITION).all():
-            u, v, *_ = *metres.tolist(), 0.0
-            return u, v
-    raise InputError(f"The place {place_mm} is not {', '.join(axis.key for axis in axes)}.")
+            return float(metres[0]), float(metres[1]) if len(axes) > 1 else 0.0
+    raise InputError(f"The place {place_mm!r} is not {', '.join(axis.key for axis in axes)}.")

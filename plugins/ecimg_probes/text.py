@@ -79,9 +79,8 @@ class TextProbe(SerialProbe):
 
     def _mismatch(self, width: int, example: bytes) -> ecimg.InputError:
         profile = self._profile
-        readings = (
-            f"{len(profile.frequencies_hz)} frequencies × {profile.model.sensors} sensors × 2"
-        )
+        readings = f"{len(profile.frequencies_hz)} frequencies × {profile.model.sensors} sensors"
+        readings += "" if self._text.pair == "real" else " × 2"
         columns = ", ".join(self._text.columns).replace("readings", readings)
         return ecimg.InputError(
             f"The probe on {self._port.name} does not match the profile. Is --profile right?\n"

@@ -23,7 +23,7 @@ from tools.live_rig import endless_pipe
 SCAN = 7
 # Not a whole number of frames, so that each is cut somewhere else.
 CHUNK_BYTES = 211
-TEXT_LINKS = [
+TEXT_LINKS: list[dict[str, object]] = [
     {"columns": ["sequence", "time_us", "z_mm", "readings"]},
     {"columns": ["z_counts", "readings", "time_s"], "count_mm": 0.05, "pair": "amplitude-degrees"},
     {"columns": ["sequence", "readings"], "sequence_bits": 8, "checksum": True, "full_scale": 90},
