@@ -44,7 +44,9 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
     """Analyse `readings[station, frequency, sensor]`, taken at `positions[station, (u, v)]`."""
     is_real = not np.nan_to_num(readings.imag).any()
     size = readings.shape[1] * (1 if is_real else 2)
-    by_chance = np.sqrt(special.chdtri(size, _FALSE_CALLS / readings[:, 0].size) / size)
+    # Fisher's F, since the noise is itself estimated from about so many readings.
+    count = max(len(readings), _SHORTEST_WINDOW)
+    by_chance = np.sqrt(special.fdtri(size, count, 1 - _FALSE_CALLS / readings[:, 0].size))
     threshold = max(settings.threshold, float(by_chance))
     if len(readings) < FEWEST_STATIONS:
         return _across_sensors(readings, is_real, threshold)
@@ -58,14 +60,16 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
     for factor in _WINDOWS:
         level = baseline(readings, sound, factor * window)
         scatter = _scatter(readings - level, sound, is_real, floor)
-        ratios = _over_noise((readings - level) / scatter, sound, is_real, floor / scatter)
+        ratios = _over_noise(
+            (readings - level) / scatter, sound, factor * window, is_real, floor / scatter
+        )
         # The flanks of an indication are not sound either.
         sound = ~ndimage.binary_dilation(ratios > max(3, by_chance), np.ones((3, 1)))
     noise = np.median(scatter[:, dead if dead.all() else ~dead], axis=1)
     return Analysis(level, noise, ratios, threshold, dead)
 
 
-def _over_noise(balanced: Phasors, sound: Mask, is_real: bool, floor: Reals) -> Reals:
+def _over_noise(balanced: Phasors, sound: Mask, window: int, is_real: bool, floor: Reals) -> Reals:
     """The greater of what a sensor reads alone, and of what it reads with all the others.
 
     The common part is measured against its own scatter, and not thrown away: a slot that runs right
@@ -74,7 +78,9 @@ def _over_noise(balanced: Phasors, sound: Mask, is_real: bool, floor: Reals) -> 
     own, common, seen = zip(
         *(separated(each, sound) for each in balanced.swapaxes(0, 1)), strict=True
     )
-    local = parts(np.stack(own, axis=-1), is_real)
+    alone = np.stack(own, axis=1)
+    # The first baseline was taken under the common part, and has some of its scatter.
+    local = parts((alone - baseline(alone, sound, window)).swapaxes(1, 2), is_real)
     ratios = np.stack(
         [to_noise(local[:, k], sound[:, k], floor[:, k].min()) for k in range(sound.shape[1])], 1
     )

@@ -15,6 +15,8 @@ _MOST_PATTERNS, _SENSORS_A_PATTERN = 3, 4
 _STANDS_OUT = 2
 # Cauchy's weights, which keep 95% of the efficiency, settle within these steps.
 _CAUCHY, _STEPS = 2.4, 8
+# Past this, the other sensors say too little of what one should read.
+_MOST_LEVERAGE = 0.9
 
 
 def separated(signal: Phasors, sound: Mask) -> tuple[Phasors, Phasors, Reals]:
@@ -30,14 +32,17 @@ def separated(signal: Phasors, sound: Mask) -> tuple[Phasors, Phasors, Reals]:
     products = patterns.conj()[:, :, None] * patterns[:, None]
     ridge, weights = 1e-9 * np.eye(patterns.shape[1]), known.astype(float)
     for _ in range(_STEPS):
-        normal = np.tensordot(weights, products, 1) + ridge
-        amounts = np.linalg.solve(normal, ((weights * values) @ patterns.conj())[..., None])[..., 0]
-        misfit = abs(values - amounts @ patterns.T)
+        inverse = np.linalg.inv(np.tensordot(weights, products, 1) + ridge)
+        amounts = np.einsum("tjk,tk->tj", inverse, (weights * values) @ patterns.conj())
+        leverage = weights * np.einsum("tjk,skj->ts", inverse, products).real
+        # Each sensor against a fit to the others, so that its noise is the same at any weight.
+        own = known * (values - amounts @ patterns.T) / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+        misfit = abs(own)
         # No less than the usual misfit, or the fit would pass exactly through a few sensors.
         scale = np.maximum(np.median(misfit, axis=1), np.median(misfit[known]))[:, None]
         weights = known / (1 + (misfit / (_CAUCHY * scale + 1e-12)) ** 2)
     seen = np.linalg.norm(patterns, axis=1)
-    return signal - amounts @ patterns.T, amounts, seen / seen.max()
+    return np.where(known, own, np.nan), amounts, seen / seen.max()
 
 
 def _patterns(sound: Phasors) -> Phasors:

@@ -32,6 +32,7 @@ def to_noise(values: Reals, sound: Mask, floor: float) -> Reals:
         distances = (sample @ axes) ** 2 @ (1 / power)
         inside = sample[distances <= edge * max(np.median(distances) / middle, 1)]
         power, axes = np.linalg.eigh(inside.T @ inside / len(inside))
+        power *= _INSIDE / special.chdtr(size + 2, edge)
         # From few rows the quiet directions come out too quiet.
         power *= (len(inside) + size + 2) / len(inside)
         power = np.maximum(power, np.median(power) * min(1, 2 * size / len(inside)))

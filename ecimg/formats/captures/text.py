@@ -19,7 +19,7 @@ from ecimg.formats.scans.notes import Notes
 from ecimg.formats.scans.table import Table
 
 REFERENCE = re.compile(r"(src|source|ref|reference)([mu]?v|volts?)?")
-_TIME = re.compile(r"(?:t|time|seconds?|xvalue)(s|sec|seconds|ms|us|ns)?")
+_TIME = re.compile(r"(?:t|time|seconds?|xvalue)(s|sec|seconds?|ms|us|ns)?")
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _VOLTS = re.compile(r"(.+?)(?:[\s_(\[]+([muµμ]?)V(?:olts?)?[)\]]?)?", re.IGNORECASE)
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6}
