@@ -62,13 +62,16 @@ class TextProbe(SerialProbe):
             for at, line in enumerate(lines):
                 numbers = self._layout.numbers(line) or []
                 if self._layout.parse(numbers) or self._is_end(line):
-                    self._early = lines[at:]
+                    self._early += lines[at:]
                     self._allow_for(len(line) + 2)
                     return
                 # Mostly numbers, and so not what a board prints as it boots.
                 if 2 * sum(map(math.isnan, numbers)) < len(numbers):
                     misfits[len(numbers)] += 1
                     examples[len(numbers)] = line
+                    # A shorter one may be what the board was printing when it was reset.
+                    if len(numbers) >= self._layout.width:
+                        self._early.append(line)
             if max(misfits.values(), default=0) >= MISFITS_TO_REFUSE:
                 break
         if misfits:

@@ -43,6 +43,12 @@ def test_a_word_in_place_of_a_reading_leaves_out_that_reading_alone(heard):
         assert np.argwhere(np.isnan(frame.readings)).tolist() == [[1, 2]]
 
 
+def test_a_spoilt_frame_before_the_first_sound_one_is_counted_and_a_fragment_is_not(heard):
+    scan = heard(["z_mm"], [READINGS[:150], f"ovf,{READINGS}", f"2,{READINGS}"])
+    assert [frame.lost for frame in scan.frames] == [1]
+    assert [doubt.kind for doubt in scan.doubts] == ["unreadable-line"]
+
+
 def test_lines_that_cannot_be_read_are_quoted_and_counted(heard):
     spoilt = [f"ovf,{READINGS}", *[f"7,{READINGS},80"] * 5]
     scan = heard(["z_mm"], ["z,re,im", f"4,{READINGS}", *spoilt, "# hot", f"8,{READINGS}"])
