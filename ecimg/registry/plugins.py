@@ -1,9 +1,13 @@
 """Finds the installed plugins, and what they offer."""
 
+import functools
+import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
 import pluggy
@@ -43,10 +47,7 @@ class Registry:
     def __init__(self, points: Iterable[EntryPoint] | None = None) -> None:
         self.offers: dict[str, dict[str, Offer]] = {kind: {} for kind in HOOKS}
         self.failures: list[Failure] = []
-        points = entry_points(group="ecimg") if points is None else points
-        # Ours first, so that installing a package never changes what a built-in name means.
-        for point in sorted(points, key=lambda p: (_distribution(p) != "ecimg", p.value)):
-            package = f"{_distribution(point)} ({point.module})"
+        for point, package in _installed(_search_path()) if points is None else _in_order(points):
             try:
                 offered = _offered_by(point.load())
             except (Exception, SystemExit) as error:
@@ -79,8 +80,24 @@ def blame(kind: str, name: str) -> Iterator[None]:
         raise PluginError(f"The {kind} {name!r} failed: {type(error).__name__}: {error}") from error
 
 
-def _distribution(point: EntryPoint) -> str:
-    return point.dist.name if point.dist else point.name
+def _search_path() -> tuple[tuple[str, int], ...]:
+    """Each folder with the time of its last change, which installing a package renews."""
+    folders = [Path(folder).absolute() for folder in sys.path]
+    return tuple(
+        (str(each), each.stat().st_mtime_ns) for each in folders if os.access(each, os.R_OK)
+    )
+
+
+@functools.lru_cache(1)
+def _installed(search_path: object) -> list[tuple[EntryPoint, str]]:
+    return _in_order(entry_points(group="ecimg"))
+
+
+def _in_order(points: Iterable[EntryPoint]) -> list[tuple[EntryPoint, str]]:
+    """Ours first, so that installing a package never changes what a built-in name means."""
+    named = [(point, point.dist.name if point.dist else point.name) for point in points]
+    named.sort(key=lambda pair: (pair[1] != "ecimg", pair[0].value))
+    return [(point, f"{distribution} ({point.module})") for point, distribution in named]
 
 
 def _offered_by(plugin: object) -> list[tuple[str, str, Callable[..., Any]]]:
