@@ -9,6 +9,7 @@ from hypothesis import settings
 
 # The test processes already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("ECIMG_CORES", "1")
 
 # A cache for this run and its workers alone, so that no test passes on a stale table.
 if "ECIMG_CACHE_DIR" not in os.environ:

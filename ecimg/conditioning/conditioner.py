@@ -97,15 +97,24 @@ class Conditioner:
 
     def process(self, source: Driver | Iterable[Frame]) -> Iterator[Frame]:
         """Yield the change from sound metal, with NaN for what is left out."""
+        for frames, noises in self.blocks(source):
+            for frame, self.noise in zip(frames, noises, strict=True):
+                yield frame
+
+    def blocks(self, source: Driver | Iterable[Frame]) -> Iterator[tuple[list[Frame], list[Reals]]]:
+        """The same, as many frames at a time as are at hand, with the noise of each."""
         steps = self._track.follow(source if isinstance(source, Iterable) else source.frames())
         self._null_beforehand(steps)
         fits_null, travel = self._nulling and not self._null, None
         for block in blocks(steps, self._fills_block(source)):
             noises = self._condition(block, is_opening=travel is None)
-            for step, readings, self.noise in zip(block.steps, block.readings, noises, strict=True):
-                sent, travel = step.frame, step.travel
-                # A copy, so that a frame that is kept does not keep its block.
-                yield Frame(sent.position, readings.copy(), sent.time, sent.lost, sent.saturated)
+            self.noise, travel = noises[-1], block.steps[-1].travel
+            # Copies, so that a frame that is kept does not keep its block.
+            pairs = zip((step.frame for step in block.steps), block.readings, strict=True)
+            yield (
+                [Frame(f.position, y.copy(), f.time, f.lost, f.saturated) for f, y in pairs],
+                noises,
+            )
         self._plausibility.finish()
         if travel is None and (count := self._options.null_frames):
             warn(Doubt("no-frames", f"All frames went into the null of {count:,} frames."))

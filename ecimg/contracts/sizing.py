@@ -31,6 +31,8 @@ class SizingProblem:
     """[pattern, term]: the pose that goes with each pattern."""
     progress: Callable[[float], None] = lambda share: None
     """Shows the user what share of a sizer's budget is spent."""
+    earlier: "Sequence[Finding]" = ()
+    """What was found in other stretches, within two views of this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Finding:
     """[depth, v, u]: the share of each voxel of `region` that is missing."""
     deviation: Reals | None = None
     """[v, u]: the standard deviation of the wall loss, in metres."""
+    memory: Any = None
+    """Whatever the sizer wants back, should it meet this finding again. It must pickle."""
 
     @classmethod
     def of(cls, void: Void, surface: Surface, *, reliable: bool, **fields: Any) -> Self:
@@ -87,7 +91,7 @@ class Sizing:
 
     findings: Sequence[Finding]
     replaces: Sequence[Finding] | None = None
-    """The sizer's earlier findings that these replace. By default, all that lie in the stretch."""
+    """Those of `problem.earlier` that these replace. By default, all that lie in the stretch."""
     structures: Sequence[Structure] = ()
     fitted: Phasors | None = None
     """[measurement, frequency, sensor]: the signal of all sized findings, earlier ones too."""
@@ -96,7 +100,11 @@ class Sizing:
 
 
 class Sizer(Protocol):
-    """Turns stretches into indications. Made for each run by `factory(profile, **options)`."""
+    """Turns stretches into indications. Made by calling `factory(profile, **options)`.
+
+    Several may work at once, each in its own process, so an answer must follow from its problem
+    alone, and must pickle.
+    """
 
     def size(self, problem: SizingProblem) -> Sizing:
         """Called when the probe has passed a stretch. Stretches may overlap, or come again."""

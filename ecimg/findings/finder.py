@@ -11,26 +11,30 @@ from ecimg.contracts.arrays import Reals
 from ecimg.contracts.fusion import Measurement, Stretch
 from ecimg.contracts.indication import Indication, Structure
 from ecimg.contracts.shapes import Void
-from ecimg.contracts.sizing import Finding, Sizer, Sizing, SizingProblem, defect_signal
+from ecimg.contracts.sizing import Finding, Sizing, SizingProblem, defect_signal
 from ecimg.contracts.surface import Region, Surface, widened
 from ecimg.findings.blobs import blobs
 from ecimg.findings.pending import Pending, unsized
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.imaging.footprint import Footprint, Match
 
+# Views, from a stretch, within which a defect may add to its readings.
+REACH = 2
 NOT_SIZED = "A clear signal, of which the sizer reported nothing."
 
 
 class Finder:
-    """Hands each stretch to the sizer, and writes what it finds."""
+    """Poses each stretch as a sizer's problem, and writes what is found."""
 
     def __init__(
-        self, sizer: Sizer, footprint: Footprint, writer: MapWriter, changed: Callable[[], None]
+        self, footprint: Footprint, writer: MapWriter, changed: Callable[[], None]
     ) -> None:
         """`changed` is called while a long sizing goes on, with `indications` saying how far."""
-        self._sizer, self._footprint, self._writer = sizer, footprint, writer
+        self._footprint, self._writer = footprint, writer
         self._surface, self._changed = footprint.surface, changed
         self._pending = Pending(footprint)
+        self._posed: dict[Stretch, Pending] = {}
+        """What was seen in each stretch that is being sized."""
         self._findings: dict[Finding, Indication] = {}
         """Each with its indication as it is listed."""
         self._structures: list[Structure] = []
@@ -39,10 +43,12 @@ class Finder:
     def see(self, measurement: Measurement) -> None:
         """List what a measurement shows, as pending."""
         if self._pending.add(measurement):
-            self._publish(self._pending.indications())
+            self._publish()
 
-    def examine(self, stretch: Stretch, image: Callable[[], None]) -> Sizing:
-        """Size a stretch. `image` recovers it into the map, should the sizer ask for its blobs."""
+    def pose(self, stretch: Stretch, image: Callable[[], None]) -> SizingProblem:
+        """`image` recovers the stretch into the map, should the sizer ask for its blobs."""
+        seen, self._pending = self._pending, Pending(self._footprint)
+        self._posed[stretch] = seen
 
         @functools.cache
         def its_blobs() -> list[Void]:
@@ -54,22 +60,20 @@ class Finder:
 
         @functools.cache
         def show(percent: int) -> None:
-            self._publish(
-                self._pending.indications(f"Being sized: {percent}% of the budget spent.")
-            )
+            seen.note = f"Being sized: {percent}% of the budget spent."
+            self._publish()
             self._changed()
 
         wobble = self._footprint.wobble
-        sizing = self._sizer.size(
-            SizingProblem(
-                stretch, its_blobs, wobble.patterns, wobble.poses, lambda x: show(5 * int(20 * x))
-            )
+        near = widened(stretch.region, REACH * len(self._footprint.window.u), self._surface)
+        return SizingProblem(
+            stretch,
+            its_blobs,
+            wobble.patterns,
+            wobble.poses,
+            progress=lambda share: show(5 * int(20 * share)),
+            earlier=[each for each in self._findings if self._lies_in(near, each.indication)],
         )
-        self._take(sizing, stretch)
-        if sizing.fitted is not None:
-            positions = np.array([each.position for each in stretch.measurements])
-            self._writer.add_fit(positions, defect_signal(stretch, sizing), sizing.fitted)
-        return sizing
 
     def voids(self, stretch: Stretch) -> list[tuple[Region, Reals]]:
         """The voxels of the sized findings that a stretch's measurements image."""
@@ -81,16 +85,20 @@ class Finder:
             if each.void is not None and each.region and each.region & region:
                 yield each.region, each.void, each.deviation
 
-    def _take(self, sizing: Sizing, stretch: Stretch) -> None:
-        stale = sizing.replaces
+    def take(self, stretch: Stretch, sizing: Sizing) -> None:
+        """Write a sizer's answer to a stretch that was posed."""
+        seen, stale = self._posed.pop(stretch), sizing.replaces
         if stale is None:
             stale = [f for f in self._findings if self._lies_in(stretch.region, f.indication)]
         new = list(sizing.findings)
         # A sizer that gives no fit of the readings has not shown that a signal was no defect's.
         if sizing.fitted is None:
             kept = [each for each in self._findings if each not in stale]
-            lost = [m for m in self._pending.matches if not self._is_told(m, kept + new, sizing)]
+            lost = [m for m in seen.matches if not self._is_told(m, kept + new, sizing)]
             new += [Finding(unsized(match, self._footprint, NOT_SIZED)) for match in lost]
+        else:
+            positions = np.array([each.position for each in stretch.measurements])
+            self._writer.add_fit(positions, defect_signal(stretch, sizing), sizing.fitted)
         for finding in stale:
             self._findings.pop(finding, None)
         self._findings |= {finding: self._listed(finding.indication) for finding in new}
@@ -99,8 +107,7 @@ class Finder:
         for finding in (*stale, *new):
             if finding.region and finding.void is not None:
                 self._draw(finding.region)
-        self._pending.matches = ()
-        self._publish([])
+        self._publish()
 
     def _add_structures(self, new: Sequence[Structure]) -> None:
         def overlap(first: Structure, second: Structure) -> bool:
@@ -125,7 +132,9 @@ class Finder:
         band = (min(along), 0.0), (max(along), 0.0), (max(along), 360.0), (min(along), 360.0)
         return replace(found, place=found.place | {v: None}, outline=band)
 
-    def _publish(self, pending: list[Indication]) -> None:
+    def _publish(self) -> None:
+        waiting = (*self._posed.values(), self._pending)
+        pending = [found for each in waiting for found in each.indications()]
         self.indications = [*self._findings.values(), *map(self._listed, pending)]
         self._writer.set_indications(self.indications)
 

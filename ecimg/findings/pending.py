@@ -15,7 +15,6 @@ CERTAIN = 6.5
 LOCAL = 0.8
 # Matches within this many walls are of one defect.
 SAME_PLACE = 4.0
-NOTE = "Seen, and not yet sized."
 
 
 @dataclass
@@ -24,6 +23,7 @@ class Pending:
 
     footprint: Footprint
     matches: tuple[Match, ...] = ()
+    note: str = "Seen, and not yet sized."
 
     def add(self, measurement: Measurement) -> bool:
         """Take in a measurement, and tell whether that changed the list."""
@@ -35,15 +35,13 @@ class Pending:
         self.matches = (*(old for old in self.matches if old not in same), new)
         return True
 
-    def indications(self, note: str = NOTE) -> list[Indication]:
+    def indications(self) -> list[Indication]:
         """Until it is sized, each is taken to go through the wall."""
-        return [replace(unsized(m, self.footprint, note), pending=True) for m in self.matches]
+        return [replace(unsized(m, self.footprint, self.note), pending=True) for m in self.matches]
 
     def _are_one(self, first: Match, second: Match) -> bool:
-        surface, (du, dv) = (
-            self.footprint.surface,
-            (a - b for a, b in zip(first.place, second.place, strict=True)),
-        )
+        surface = self.footprint.surface
+        du, dv = (a - b for a, b in zip(first.place, second.place, strict=True))
         across = float(surface.v.shortest(dv)) * surface.v.metres() * self.footprint.tells_v
         is_placed = min(first.share, second.share) > LOCAL
         reach = SAME_PLACE * surface.thickness if is_placed else self.footprint.view_length * 0.75

@@ -1,6 +1,7 @@
 """What the probe sees from one position, in the real form that recovery takes."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -10,7 +11,10 @@ from ecimg.contracts.arrays import Mask, Phasors, Reals
 from ecimg.contracts.errors import PluginError
 from ecimg.contracts.forward import ForwardModel
 from ecimg.contracts.fusion import Measurement
-from ecimg.imaging.wobble import Wobble
+from ecimg.imaging.wobble import Wobble, alike
+
+Place = tuple[float, float]
+Node = tuple[int, int]
 
 # One position may call a place sound where the wall's far side gives this share of its best signal.
 LEAST_SENSITIVITY = 0.15
@@ -82,22 +86,26 @@ class Footprint:
         flat = self.phi.reshape(*self.phi.shape[:2], -1)
         return flat if self.imaged.all() else np.ascontiguousarray(flat[..., self.imaged.ravel()])
 
-    def measurement(
-        self,
-        position: tuple[float, float],
-        readings: Phasors,
-        noise: Reals,
-        node: tuple[int, int],
-        quiet: bool | None = None,
-    ) -> Measurement:
-        """The readings at a node of the grid, less their wobble. `quiet` is tested if not given."""
-        background = self.wobble.signal(readings) if self._cleans else None
-        readings = readings if background is None else readings - background
-        quiet = self.is_quiet(readings, noise) if quiet is None else quiet
-        return Measurement(position, readings, noise, self.window.shifted(*node), quiet, background)
+    def node(self, position: Place) -> Node:
+        """The nearest of the grid."""
+        return round(position[0] / self.surface.u.step), round(position[1] / self.surface.v.step)
+
+    def measurements(
+        self, positions: Sequence[Place], nodes: Sequence[Node], readings: Phasors, noises: Reals
+    ) -> Iterator[Measurement]:
+        """`readings[measurement, frequency, sensor]` at nodes of the grid, less their wobble."""
+        for run in alike(readings, levels := (noises / noises[:, :1]).round(2)):
+            wobble = self.wobble.signal(readings[run]) if self._cleans else None
+            left = readings[run] if wobble is None else readings[run] - wobble
+            quiet = self._are_quiet(left / noises[run, :, None], levels[run.start]).tolist()
+            backgrounds = [None] * len(left) if wobble is None else wobble
+            views = (self.window.shifted(*node) for node in nodes[run])
+            yield from map(
+                Measurement, positions[run], left, noises[run], views, quiet, backgrounds
+            )
 
     def best_match(self, measurement: Measurement) -> Match:
-        """Among the voxels that `is_quiet` tries."""
+        """Among the voxels that the test for a quiet measurement tries."""
         white = channels(measurement.readings / measurement.noise[:, None]).ravel()
         known, levels = np.isfinite(white), (measurement.noise / measurement.noise[0]).round(2)
         scores = self._templates(known.tobytes(), levels.tobytes()) @ white[known].astype(
@@ -113,18 +121,19 @@ class Footprint:
         signal = max(white[known] @ white[known] - known.sum(), score**2, 1)
         return Match(place, score, score / math.sqrt(signal))
 
-    def is_quiet(self, readings: Phasors, noise: Reals) -> bool:
-        """Whether readings match no voxel, and hold no more power, than noise would."""
-        white = channels(readings / noise[:, None]).ravel()
-        white = white[known] if not (known := np.isfinite(white)).all() else white
-        if not white.size:
-            return True
+    def _are_quiet(self, white: Phasors, levels: Reals) -> Mask:
+        """Whether frames with the same NaNs match no voxel, and hold no more power, than noise."""
+        flat = np.hstack([white.real, white.imag]).reshape(len(white), -1)
+        if not (known := np.isfinite(flat[0])).any():
+            return np.ones(len(white), bool)
+        flat = flat[:, known]
         # Wilson and Hilferty: the cube root of χ²/n is nearly normal.
-        spread = 2 / (9 * white.size)
-        if (white @ white / white.size) ** (1 / 3) > 1 - spread + LOUD_POWER * math.sqrt(spread):
-            return False
-        templates = self._templates(known.tobytes(), (noise / noise[0]).round(2).tobytes())
-        return bool((templates @ white.astype(np.float32)).max(initial=0) < LOUD_MATCH)
+        spread = 2 / (9 * flat.shape[1])
+        is_weak = np.cbrt((flat**2).mean(axis=1)) <= 1 - spread + LOUD_POWER * math.sqrt(spread)
+        templates = self._templates(known.tobytes(), levels.tobytes())
+        matches = flat[is_weak].astype(np.float32) @ templates.T
+        is_weak[is_weak] = matches.max(axis=1, initial=0) < LOUD_MATCH
+        return is_weak
 
     def _unit_templates(self, known: bytes, noise: bytes) -> Reals:
         """[voxel, known reading]: whitened signals of unit norm, from the two outer layers."""

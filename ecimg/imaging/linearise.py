@@ -4,19 +4,24 @@ With x the voxels that the sized defects fill, y′ = Φx + (y − their fitted 
 missed stays in y′, and so in the image.
 """
 
+import functools
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
-from ecimg.contracts.arrays import Reals
-from ecimg.contracts.fusion import Stretch
+from ecimg.contracts.arrays import Mask, Reals
+from ecimg.contracts.fusion import Measurement, Stretch
 from ecimg.contracts.sizing import Sizing, defect_signal
 from ecimg.contracts.surface import Region
 from ecimg.imaging.imager import MODEL_ERROR, LinearImager
 
 # Voxels give a fitted shape's first-order signal no closer than this, off the grid's nodes.
 CLOSEST = 0.005
+# Voxels round a sized defect that are solved for too: ten times the error of a fitted outline.
+MARGIN = 3
 
 
 def linearised(
@@ -35,7 +40,20 @@ def linearised(
     excess = max(np.nansum(np.abs(left) ** 2 - noise), 0)
     error = float(np.sqrt(excess / (np.nansum(np.abs(readings) ** 2) or 1)))
     error = min(max(error, CLOSEST), MODEL_ERROR)
-    return Stretch(
-        stretch.region,
-        [replace(m, readings=y, model_error=error) for m, y in zip(taken, readings, strict=True)],
-    )
+    changed = [
+        replace(m, readings=y, model_error=error) for m, y in zip(taken, readings, strict=True)
+    ]
+    is_explained = all(each.indication.reliable for each in sizing.findings)
+    return Stretch(stretch.region, changed, _round(voids, taken, imager) if is_explained else None)
+
+
+def _round(
+    voids: Sequence[tuple[Region, Reals]], taken: Sequence[Measurement], imager: LinearImager
+) -> Mask:
+    imaged = functools.reduce(operator.or_, (each.region for each in taken))
+    places = np.zeros(imaged.shape, bool)
+    for region, share in voids:
+        both = region & imaged
+        places[both.within(imaged)] |= share[:, *both.within(region)].any(axis=0)
+    modes = "wrap" if imager.surface.v.period else "constant", "constant"
+    return scipy.ndimage.maximum_filter(places, 2 * MARGIN + 1, mode=modes)

@@ -34,7 +34,7 @@ class Stretches:
     def passed(self, measurement: Measurement) -> Iterator[Stretch]:
         """Take in a measurement, and yield the stretch that it ends, if any."""
         view = measurement.region
-        if self._pending and not self._pending & view:
+        if self._pending and not widened(self._pending, BORDER, self._survey.surface) & view:
             yield from self.finish()
         if measurement.quiet:
             return

@@ -1,6 +1,7 @@
 """Follows the probe's pose along a scan, and doubts one that the profile does not allow."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from ecimg.contracts.arrays import Reals
 from ecimg.contracts.doubts import Doubt, amend, warn
 from ecimg.contracts.frames import Frame
 from ecimg.contracts.surface import Surface
-from ecimg.imaging.wobble import Wobble
+from ecimg.imaging.wobble import Wobble, alike, rowwise
 
 # A pose changes by its own standard deviation over this distance: a wave some 50 mm long.
 CORRELATION_LENGTH = 0.008
@@ -25,6 +26,7 @@ class PoseTracker:
         self._wobble, self._axes = wobble, surface.travel
         self._prior = np.array([term.wobble for term in wobble.terms]) ** 2
         self._low, self._high = np.reshape([term.limits for term in wobble.terms], (-1, 2)).T
+        self._nearest_limit = np.minimum(-self._low, self._high)
         strengths = (np.abs(wobble.patterns) ** 2).sum(axis=(1, 2))
         # The variance that a defect adds to each term, for each unit of the power that it leaves.
         # Its signal is smooth too, so may lie as much along one pattern as off them all.
@@ -33,20 +35,28 @@ class PoseTracker:
         self._position: tuple[float, float] | None = None
         self._doubt: Doubt | None = None
 
-    def add(self, frame: Frame) -> Reals | None:
-        """The pose at a frame, or None if the readings or the model cannot tell it."""
-        wobble = self._wobble
-        if not wobble.patterns.size or np.isnan(frame.readings).all():
-            return None
-        coefficients = wobble.coefficients(frame.readings)
-        left = np.nan_to_num(frame.readings - np.tensordot(coefficients, wobble.patterns, 1))
+    def follow(self, frames: Sequence[Frame]) -> Iterator[Reals | None]:
+        """The pose at each frame, or None where the readings or the model cannot tell it."""
+        wobble, readings = self._wobble, np.array([frame.readings for frame in frames])
+        for run in alike(readings):
+            if not wobble.patterns.size or np.isnan(readings[run.start]).all():
+                yield from [None] * len(frames[run])
+                continue
+            measured = rowwise(wobble.coefficients(readings[run]), wobble.poses)
+            left = np.nansum(np.abs(readings[run] - wobble.signal(readings[run])) ** 2, axis=(1, 2))
+            errors = np.outer(left, self._leakage) + 1e-30
+            for frame, pose, error in zip(frames[run], measured, errors, strict=True):
+                yield self._update(frame, pose, error)
+
+    def _update(self, frame: Frame, measured: Reals, error: Reals) -> Reals:
         moved = math.dist(frame.position, self._position or frame.position)
         # A probe at rest may still be knocked.
         variance = self._variance + self._prior * max(moved / CORRELATION_LENGTH, 0.1) ** 2
-        gain = variance / (variance + self._leakage * np.vdot(left, left).real + 1e-30)
-        self._pose = self._pose + gain * (coefficients @ wobble.poses - self._pose)
-        self._variance, self._position = (1 - gain) * variance, frame.position
-        self._check(frame)
+        gain = variance / (variance + error)
+        self._pose = self._pose + gain * (measured - self._pose)
+        self._variance, self._position = gain * error, frame.position
+        if self._doubt or (abs(self._pose) > self._nearest_limit).any():
+            self._check(frame)
         return self._pose
 
     def _check(self, frame: Frame) -> None:

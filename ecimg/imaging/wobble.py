@@ -5,8 +5,9 @@ frequencies, however strong it is. They are the principal components of the mode
 poses drawn from the profile's prior. That holds too where a reading is even in the pose.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -45,11 +46,12 @@ class Wobble:
         """[…, pattern]: the likeliest c for `readings[…, frequency, sensor]`, which share NaNs."""
         flat = _real(readings)
         known = np.isfinite(flat.reshape(-1, flat.shape[-1])[0])
-        return (flat if known.all() else flat[..., known]) @ self._estimators(known.tobytes())
+        return rowwise(flat if known.all() else flat[..., known], self._estimators(known.tobytes()))
 
     def signal(self, readings: Phasors) -> Phasors:
         """The part of the readings that wobble accounts for."""
-        return (self.coefficients(readings) @ self._flat).view(complex).reshape(readings.shape)
+        flat = rowwise(self.coefficients(readings), self._flat)
+        return flat.view(complex).reshape(readings.shape)
 
     def _estimator(self, known: bytes) -> Reals:
         """[known reading, pattern]: Uᵀ(U Uᵀ + σ²)⁻¹."""
@@ -75,6 +77,19 @@ class Wobble:
         self.poses = (directions @ flat.T / spreads) @ draws / math.sqrt(DRAWS)
         # A reading that is even in a term tells nothing of its sign: any match is chance.
         self.poses *= (self.poses**2).sum(axis=0) > TOLD * draws.var(axis=0)
+
+
+def rowwise(rows: Reals, matrix: Reals) -> Reals:
+    """`rows @ matrix`, rounded alike however many rows are taken at a time."""
+    return (rows[..., None, :] @ matrix)[..., 0, :]
+
+
+def alike(readings: Phasors, *more: Reals) -> Iterator[slice]:
+    """The runs of frames that share their NaNs, and their rows of any more arrays."""
+    arrays = (each.reshape(len(each), -1) for each in (np.isnan(readings), *more))
+    changes = np.any([(each[1:] != each[:-1]).any(axis=1) for each in arrays], axis=0)
+    ends = [0, *(np.flatnonzero(changes) + 1).tolist(), len(readings)]
+    return itertools.starmap(slice, itertools.pairwise(ends))
 
 
 def _real(values: Phasors) -> Reals:

@@ -1,27 +1,29 @@
 """The event loop. A live probe, a recording, a file and a simulation differ only in the driver."""
 
 import functools
+import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
 from ecimg.conditioning.conditioner import Conditioner
 from ecimg.contracts.frames import Driver, Frame
-from ecimg.contracts.fusion import Measurement, Stretch
+from ecimg.contracts.fusion import Measurement, Patch, Stretch
 from ecimg.contracts.indication import Indication
+from ecimg.contracts.sizing import Sizing
 from ecimg.findings.detectability import Detectability
 from ecimg.findings.finder import Finder
-from ecimg.formats.maps.writer import MapWriter
+from ecimg.formats.maps.writer import PUBLISH_EVERY_S, MapWriter
 from ecimg.imaging.footprint import Footprint
 from ecimg.imaging.imager import LinearImager
 from ecimg.imaging.linearise import linearised
 from ecimg.imaging.stretches import Stretches
 from ecimg.imaging.survey import Survey
 from ecimg.imaging.tracking import PoseTracker
+from ecimg.pipeline.backlog import Backlog
 from ecimg.pipeline.options import Options
 from ecimg.profiles.profile import Profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.fusion import CheckedFusion
-from ecimg.registry.sizers import bind_sizer
 
 Watcher = Callable[[Frame, list[Indication]], None]
 """Called after each frame is processed, with all indications so far."""
@@ -41,37 +43,50 @@ def run(
     fusion = CheckedFusion(options.fusion, imager)
     stretches = Stretches(survey)
     detectability = Detectability(profile.model, writer, wobble)
-    sizer = bind_sizer(options.sizer, options.sizer_options)(profile)
-    finder = Finder(sizer, footprint, writer, lambda: watch(frame, finder.indications))
+    finder = Finder(footprint, writer, lambda: watch(frames[-1], finder.indications))
+    backlog = Backlog(profile, options)
 
     def image(measurements: Iterable[Measurement]) -> None:
         for measurement in measurements:
+            backlog.make_way(measurement)
+            survey.keep()
             detectability.add(measurement)
-            for patch in fusion.add(measurement):
-                writer.write_logit(patch)
+            write(fusion.add(measurement))
             for stretch in stretches.passed(measurement):
                 size(stretch)
             finder.see(measurement)
 
     def size(stretch: Stretch) -> None:
-        recover = functools.cache(lambda: settle(stretch))
-        sizing = finder.examine(stretch, recover)
-        if options.correct_image and sizing.fitted is not None:
-            settle(linearised(stretch, sizing, finder.voids(stretch), imager))
-        else:
-            recover()
+        recover = functools.cache(lambda: write(fusion.settle(stretch)))
 
-    def settle(stretch: Stretch) -> None:
-        for patch in fusion.settle(stretch):
+        def take(sizing: Sizing) -> None:
+            finder.take(stretch, sizing)
+            if options.correct_image and sizing.fitted is not None:
+                write(fusion.settle(linearised(stretch, sizing, finder.voids(stretch), imager)))
+            else:
+                recover()
+
+        backlog.add(finder.pose(stretch, recover), take)
+
+    def write(patches: Iterable[Patch]) -> None:
+        for patch in patches:
             writer.write_logit(patch)
 
-    with closing(survey), closing(detectability):
-        for frame in conditioner.process(driver):
-            writer.add_frame(frame, tracker.add(frame))
-            image(survey.add(frame, conditioner.noise))
+    with closing(survey), closing(detectability), closing(backlog):
+        idle_since = time.monotonic()
+        for frames, noises in conditioner.blocks(driver):
+            is_slow = time.monotonic() - idle_since > PUBLISH_EVERY_S
+            for frame, pose in zip(frames, tracker.follow(frames), strict=True):
+                writer.add_frame(frame, pose)
+            image(survey.add(frames, noises))
+            # No answer is taken while the loop waits, so none is left until a slow probe's next.
+            backlog.finish() if is_slow else backlog.advance()
             writer.note(signals=conditioner.summary())
-            watch(frame, finder.indications)
+            for frame in frames:
+                watch(frame, finder.indications)
+            idle_since = time.monotonic()
         image(survey.finish())
         for stretch in stretches.finish():
             size(stretch)
+        backlog.finish()
         writer.note(signals=conditioner.summary())

@@ -46,10 +46,10 @@ class CheckedSizer:
     def _fault(self, sizing: object, problem: SizingProblem) -> str | None:
         if not isinstance(sizing, Sizing):
             return f"a {type(sizing).__name__}, not an ecimg.Sizing"
-        if not all(
-            isinstance(each, Finding) for each in [*sizing.findings, *(sizing.replaces or ())]
-        ):
+        if not all(isinstance(each, Finding) for each in sizing.findings):
             return "a finding that is not an ecimg.Finding"
+        if not all(each in problem.earlier for each in sizing.replaces or ()):
+            return "a finding to replace that is not one of `problem.earlier`"
         if not all(isinstance(each, Structure) for each in sizing.structures):
             return "a structure that is not an ecimg.Structure"
         taken = problem.stretch.measurements

@@ -120,7 +120,8 @@ def _map(subject: Subject, probe: _Probe, frames: Iterable[Frame]) -> Reals:
         fusion = _Unregistered(subject, LinearImager(footprint, survey, bind("convex", {})))
         stretches = Stretches(survey)
         for frame in frames:
-            for measurement in survey.add(frame, np.full(FREQUENCIES, NOISE)):
+            for measurement in survey.add([frame], [np.full(FREQUENCIES, NOISE)]):
+                survey.keep()
                 write(fusion.add(measurement))
                 for stretch in stretches.passed(measurement):
                     write(fusion.settle(stretch))

@@ -1,6 +1,7 @@
 """The contract of a sizer, tried on one hole that a profile's own model simulates."""
 
 import math
+import pickle
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,14 +39,16 @@ def check_sizer(sizer: Plugin, profile: str | Profile = "bobbin-10", **options: 
 
     def found(readings: Phasors, blobs: Sequence[Void], times: int = 1) -> list[Indication]:
         settings = typed_options(KIND, subject.name, subject.make, options)
-        checked = CheckedSizer(subject.name, lambda: subject.make(probe, **settings), model.surface)
+        problem = sizing_problem(footprint, probe.noise, positions, readings, blobs)
         findings: list[Finding] = []
         for _ in range(times):
-            sizing = checked.size(
-                sizing_problem(footprint, probe.noise, positions, readings, blobs)
+            made = CheckedSizer(
+                subject.name, lambda: subject.make(probe, **settings), model.surface
             )
+            sizing = made.size(replace(problem, earlier=findings))
             stale = findings if sizing.replaces is None else sizing.replaces
             findings = [each for each in findings if each not in stale] + list(sizing.findings)
+            findings = pickle.loads(pickle.dumps(findings))
         return [each.indication for each in findings]
 
     box = [replace(hole, kind="patch")]
@@ -68,13 +71,12 @@ def sizing_problem(
     footprint: Footprint, noise: float, positions: Reals, readings: Phasors, blobs: Sequence[Void]
 ) -> SizingProblem:
     """All of some readings as one stretch, as the event loop would pose it. They are read-only."""
-    levels, taken = np.full(readings.shape[1], noise), []
-    for (u, v), frame in zip(positions.tolist(), readings, strict=True):
-        node = round(u / footprint.surface.u.step), round(v / footprint.surface.v.step)
-        taken.append(footprint.measurement((u, v), frame.copy(), levels, node))
-        taken[-1].readings.flags.writeable = False
+    places, noises = [(u, v) for u, v in positions.tolist()], np.full(readings.shape[:2], noise)
+    nodes = [footprint.node(place) for place in places]
+    taken = list(footprint.measurements(places, nodes, readings.copy(), noises))
     region = taken[0].region
     for each in taken:
+        each.readings.flags.writeable = False
         region |= each.region
     wobble = footprint.wobble
     return SizingProblem(Stretch(region, taken), lambda: blobs, wobble.patterns, wobble.poses)

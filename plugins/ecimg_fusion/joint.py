@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,13 +15,15 @@ from ecimg_fusion.sketch import Sketcher
 # A position votes for the places where its sketch has a share above 2%, and those within SPREAD
 # voxels of them. The joint problem takes, at every depth, the places that this share of the
 # positions that see them vote for: ghosts move with the probe, and get one vote each.
-SUSPECT_LOGIT, SPREAD, QUORUM = -4.0, 2, 1 / 3
+CANDIDATE_LOGIT, SPREAD, QUORUM = -4.0, 2, 1 / 3
+# Previews take at most this share of the time. The joint image replaces them all.
+PREVIEW_SHARE = 0.05
 # Entries of one problem's matrix: 50 MB. A larger problem is split, and then thinned.
 MOST_ENTRIES = 12_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Suspects:
+class _Candidates:
     """The places [v, u] of a region that may hold a void."""
 
     region: ecimg.Region
@@ -30,7 +33,7 @@ class _Suspects:
         return self.places[region.within(self.region)]
 
     def box(self, region: ecimg.Region) -> ecimg.Region | None:
-        """The bounds of the suspect places in a region."""
+        """The bounds of the candidate places in a region."""
         v, u = np.nonzero(self.within(region))
         if not u.size:
             return None
@@ -44,22 +47,27 @@ class Joint:
     def __init__(self, imager: ecimg.Imager) -> None:
         self._imager = imager
         self._sketch = Sketcher(imager)
+        self._next_preview = 0.0
 
     def add(self, measurement: ecimg.Measurement) -> Iterable[ecimg.Patch]:
         """A preview. It only adds voids: one position is no ground to clear what others saw."""
-        if measurement.quiet:
+        if measurement.quiet or (began := time.monotonic()) < self._next_preview:
             return []
         logit = self._sketch(measurement)
+        self._next_preview = began + (time.monotonic() - began) / PREVIEW_SHARE
         return [ecimg.Patch(measurement.region, np.where(logit > 0, logit, np.nan))]
 
     def settle(self, stretch: ecimg.Stretch) -> Iterable[ecimg.Patch]:
         """The joint image of the stretch."""
         if len(stretch.measurements) == 1:
             return [self._imager.alone(stretch.measurements[0])]
-        suspects = self._suspects(stretch.measurements)
-        return self._solve(stretch.region & suspects.region, stretch.measurements, suspects)
+        if stretch.candidates is None:
+            candidates = self._candidates(stretch.measurements)
+        else:
+            candidates = _Candidates(_union(stretch.measurements), stretch.candidates)
+        return self._solve(stretch.region & candidates.region, stretch.measurements, candidates)
 
-    def _suspects(self, measurements: Sequence[ecimg.Measurement]) -> _Suspects:
+    def _candidates(self, measurements: Sequence[ecimg.Measurement]) -> _Candidates:
         region = _union(measurements)
         votes, voters = np.zeros((2, *region.shape))
         for measurement in measurements:
@@ -67,8 +75,8 @@ class Joint:
             view = measurement.region.within(region)
             voters[view] += ~np.isnan(logit)
             if not measurement.quiet:
-                votes[view] += self._spread(logit > SUSPECT_LOGIT)
-        return _Suspects(region, (votes > 0) & (votes >= QUORUM * voters))
+                votes[view] += self._spread(logit > CANDIDATE_LOGIT)
+        return _Candidates(region, (votes > 0) & (votes >= QUORUM * voters))
 
     def _spread(self, places: NDArray[np.bool_]) -> NDArray[np.bool_]:
         places = np.pad(places, SPREAD)
@@ -83,30 +91,33 @@ class Joint:
         return places
 
     def _solve(
-        self, target: ecimg.Region, measurements: Sequence[ecimg.Measurement], suspects: _Suspects
+        self,
+        target: ecimg.Region,
+        measurements: Sequence[ecimg.Measurement],
+        candidates: _Candidates,
     ) -> Iterator[ecimg.Patch]:
-        """Image `target`. Suspects outside it that share a view with it are solved for as well."""
+        """Image `target`. Candidates outside it that share a view with it are solved for too."""
         layers, view = self._imager.surface.layers, measurements[0].region
-        box = suspects.box(target)
+        box = candidates.box(target)
         seeing = [each for each in measurements if box and each.region & box]
         if not (box and seeing):
             yield self._imager.together([], target, np.zeros((layers, *target.shape), bool))
             return
 
         def entries(chosen: Sequence[ecimg.Measurement]) -> int:
-            places = np.count_nonzero(suspects.within(_union(chosen)))
+            places = np.count_nonzero(candidates.within(_union(chosen)))
             return 2 * chosen[0].readings.size * len(chosen) * layers * int(places)
 
         if entries(seeing) > MOST_ENTRIES and (halves := _halves(target, view)):
             for half in halves:
-                yield from self._solve(half, seeing, suspects)
+                yield from self._solve(half, seeing, candidates)
             return
         if entries(seeing) > MOST_ENTRIES:
             seeing = _spread_over(
                 box, seeing, max(len(seeing) * MOST_ENTRIES // entries(seeing), 2)
             )
         region = _union(seeing) | target
-        voxels = np.broadcast_to(suspects.within(region), (layers, *region.shape))
+        voxels = np.broadcast_to(candidates.within(region), (layers, *region.shape))
         logit = self._imager.together(seeing, region, voxels).logit
         yield ecimg.Patch(target, logit[:, *target.within(region)])
 

@@ -1,5 +1,6 @@
 """`fit`: explains each stretch's readings with the shapes that the evidence favours."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from ecimg_sizing.explanation import Candidate, Explanation, History, standard_s
 from ecimg_sizing.least_squares import SetUp
 from ecimg_sizing.matched_filter import MatchedFilter
 from ecimg_sizing.outline import OutlineSizer, unknown
-from ecimg_sizing.readings import Array, Readings
+from ecimg_sizing.readings import Readings
 from ecimg_sizing.search import Search
 from ecimg_sizing.shapes import Shape
 from ecimg_sizing.structures import Structures, reported
@@ -22,30 +23,26 @@ from ecimg_sizing.tuning import UNCLEAR
 class _Sized:
     """A piece of damage, as the stretch that saw it best left it."""
 
-    finding: ecimg.Finding
     shapes: dict[Shape, dict[object, float]]
     """Each with the moves that have been tried for it."""
     strength: float
     """The power of its signal there."""
-    model: ecimg.ForwardModel
     set_up: SetUp
-
-    def signals(self, readings: Readings) -> list[Array]:
-        """Of its shapes."""
-        posed = self.set_up.applied(replace(readings, model=self.model))
-        return [standard_signal(shape, posed) for shape in self.shapes]
+    beside: tuple[int, float] | None
+    """The number of the template, and the place, of the structure that changed its signal."""
 
 
 class FitSizer:
-    """Stretches overlap, so it remembers each defect, and fits it where it is seen best."""
+    """Stretches overlap, so each defect is fitted anew by one that sees it no worse."""
 
     def __init__(self, profile: ecimg.Profile) -> None:
-        self._model, self._surface = profile.model, profile.model.surface
-        self._outline = None if _can_size(self._model) else OutlineSizer(profile)
+        self._profile, self._model, self._surface = profile, profile.model, profile.model.surface
         self._terms = self._model.pose_terms if isinstance(self._model, ecimg.PosedModel) else ()
         self._structures = Structures(self._model)
-        self._sized: list[_Sized] = []
-        self._unknown: list[tuple[starts.Place, ecimg.Finding]] = []
+
+    @cached_property
+    def _outline(self) -> OutlineSizer | None:
+        return None if _can_size(self._model) else OutlineSizer(self._profile)
 
     @cached_property
     def _filter(self) -> MatchedFilter:
@@ -56,61 +53,62 @@ class FitSizer:
         if self._outline:
             return self._outline.size(problem)
         readings = Readings.of(self._model, problem)
-        start, reopened = self._recalled(readings)
+        start, reopened = self._recalled(readings, problem.earlier)
         search = Search(problem, self._filter, self._structures)
         best = search.run(start)
 
-        new = [
+        findings = [
             self._piece(best, group, search.finished)
             for group in damage.pieces(best.candidates, self._surface)
         ]
-        self._sized = [each for each in self._sized if each not in reopened] + new
-        seen = [pair for pair in self._unknown if readings.near(np.array(pair[:1]), 0.25).size]
-        self._unknown = [pair for pair in self._unknown if pair not in seen]
-        findings, scales = [each.finding for each in new], best.likelihood.scales
+        scales = best.likelihood.scales
         # What a structure's errors would have to be to account for the readings may be a defect.
         is_left = max(scales.noise, scales.error * bool(best.structures)) > UNCLEAR
         if (is_left or not search.finished) and all(f.indication.reliable for f in findings):
             centre = search.matches(best).best()[0]
-            findings.append(unknown(centre, self._surface))
-            self._unknown.append((centre, findings[-1]))
+            findings.append(replace(unknown(centre, self._surface), memory=np.array([centre])))
         return ecimg.Sizing(
             findings,
-            replaces=[each.finding for each in reopened] + [finding for _, finding in seen],
+            replaces=reopened,
             structures=[each for standing in best.structures for each in reported(standing, best)],
             fitted=best.fitted,
             background=best.background + best.modelled - best.fitted,
         )
 
-    def _piece(self, best: Explanation, group: list[Candidate], finished: bool) -> _Sized:
+    def _piece(self, best: Explanation, group: list[Candidate], finished: bool) -> ecimg.Finding:
         findings = [reliability.finding(best, each, finished) for each in group]
         shapes = {
             each.shape: {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
             for each in group
         }
         strength = best.readings.strength(np.sum([each.signal for each in group], axis=0)).sum()
-        finding = damage.joined(list(shapes), findings, self._surface)
-        return _Sized(finding, shapes, strength, best.readings.model, best.set_up)
+        memory = _Sized(shapes, strength, best.set_up, self._structures.last(best))
+        return replace(damage.joined(list(shapes), findings, self._surface), memory=memory)
 
-    def _recalled(self, readings: Readings) -> tuple[Explanation, list[_Sized]]:
+    def _recalled(
+        self, readings: Readings, earlier: Sequence[ecimg.Finding]
+    ) -> tuple[Explanation, list[ecimg.Finding]]:
         """The explanation by earlier defects, and those of them that may now be fitted anew."""
-        settled, reopened = np.zeros_like(readings.values), dict[_Sized, bool]()
+        settled, reopened = np.zeros_like(readings.values), []
+        shapes: dict[Shape, History] = {}
         set_up = SetUp(self._terms, np.zeros(len(self._terms)))
-        for each in self._sized:
-            if any(readings.near(shape.outline).size for shape in each.shapes):
-                signal, set_up = np.sum(each.signals(readings), axis=0), each.set_up
-                # Thinning alone changes the power by less than this.
-                if (strength := readings.strength(signal).sum()) < 0.8 * each.strength:
-                    settled += signal
-                else:
-                    reopened[each] = 0.8 * strength < each.strength
+        for finding in earlier:
+            if not isinstance(each := finding.memory, _Sized):
+                reopened += [finding] * bool(readings.near(each, views=0.25).size)
+                continue
+            model, set_up = self._structures.model(each.beside), each.set_up
+            posed = set_up.applied(replace(readings, model=model))
+            signal = np.sum([standard_signal(shape, posed) for shape in each.shapes], axis=0)
+            # Thinning alone changes the power by less than this.
+            if (strength := readings.strength(signal).sum()) < 0.8 * each.strength:
+                settled += signal
+                continue
+            reopened.append(finding)
+            for shape, tried in each.shapes.items():
+                shapes[shape] = History(dict(tried) if 0.8 * strength < each.strength else {})
         posed = set_up.applied(readings)
-        candidates = [
-            _candidate(shape, posed, History(dict(tried) if is_no_clearer else {}))
-            for each, is_no_clearer in reopened.items()
-            for shape, tried in each.shapes.items()
-        ]
-        return Explanation(readings, tuple(candidates), set_up, settled), list(reopened)
+        candidates = tuple(_candidate(shape, posed, history) for shape, history in shapes.items())
+        return Explanation(readings, candidates, set_up, settled), reopened
 
 
 def _candidate(shape: Shape, readings: Readings, history: History) -> Candidate:

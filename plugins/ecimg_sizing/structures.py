@@ -16,8 +16,19 @@ class Structures:
     """Those that a forward model knows."""
 
     def __init__(self, model: ecimg.ForwardModel) -> None:
-        self._model = model if isinstance(model, ecimg.StructureModel) else None
+        self._plain, self._model = model, model if isinstance(model, ecimg.StructureModel) else None
         self.templates = self._model.structure_templates if self._model else ()
+
+    def last(self, now: Explanation) -> tuple[int, float] | None:
+        """The number of the template, and the place, of the structure that was last placed."""
+        placed = [(self.templates.index(each.template), each.place) for each in now.structures]
+        return placed[-1] if placed else None
+
+    def model(self, last: tuple[int, float] | None) -> ecimg.ForwardModel:
+        """The model that holds beside such a structure."""
+        if not (last and self._model):
+            return self._plain
+        return self._model.beside(self.templates[last[0]], last[1])
 
     def place(self, now: Explanation, template: ecimg.StructureTemplate) -> Proposals:
         """A structure where it best matches the readings and, if it was there before, none."""

@@ -125,8 +125,8 @@ def test_a_defect_is_fitted_once_though_two_stretches_see_it(problem):
     profile, first = problem("bobbin-10", PULL[:12], [HOLE])
     sizer = FitSizer(profile)
     glimpse = sizer.size(first)
-    whole = sizer.size(problem("bobbin-10", PULL, [HOLE])[1])
-    tail = sizer.size(problem("bobbin-10", PULL[14:], [HOLE])[1])
+    whole = sizer.size(problem("bobbin-10", PULL, [HOLE], earlier=glimpse.findings)[1])
+    tail = sizer.size(problem("bobbin-10", PULL[14:], [HOLE], earlier=whole.findings)[1])
     assert list(whole.replaces) == list(glimpse.findings) != []
     assert whole.findings[0].indication.wall_percent == pytest.approx(50, abs=2)
     assert not tail.findings
