@@ -12,6 +12,8 @@ const CLOSEST_PX_PER_MM = 80;
 const CELL_PX = 2;
 // Until the user places the cursor, the strip chart takes the strongest sensor this far from it.
 const FARTHEST_MM = 1000;
+// The window on the strip of the whole map moves in this many steps, each under a pixel.
+const OVERVIEW_STEPS = 2000;
 
 const fresh = () => ({
   // `following`: the view goes with the probe. `placed`: the user has put the cursor somewhere.
@@ -21,6 +23,7 @@ const fresh = () => ({
 export const scene = { map: null, ...fresh() };
 /** What was last drawn on each canvas, to tell what a click is on. */
 export const plots = {};
+const drawn = {};
 let solidView, drawing;
 
 export const currentWindow = () => windowOf(scene, $("cscan"));
@@ -69,13 +72,15 @@ function askForPictures() {
   const [along, across] = currentWindow().box;
   const { width, height } = inner($("cscan"));
   const wide = [widened(along), map.axes[1].wraps ? map.extent[1] : widened(across)];
-  const sizes = [width, height].map((size, k) => (size * (wide[k][1] - wide[k][0])) / ([along, across][k][1] - [along, across][k][0]) + 0.01);
+  const length = ([start, stop]) => stop - start;
+  // The hundredth keeps rounding errors from changing the count of cells during a drag.
+  const sizes = [width / length(along), height / length(across)].map((scale, k) => scale * length(wide[k]) + 0.01);
   if (scene.solid) want("solid", { u0: along[0], u1: along[1], v0: across[0], v1: across[1] });
   else want("scan", cells(wide, sizes));
   const plane = inner($("plane"));
-  const reach = scene.placed ? 0 : Math.min((along[1] - along[0]) / 2, FARTHEST_MM);
+  const reach = scene.placed ? 0 : Math.min(Math.round((along[1] - along[0]) / 2), FARTHEST_MM);
   const row = chosen && map.indications.indexOf(chosen);
-  want("signal", { u, v, u0: along[0], u1: along[1], reach, sensor, frequency, pose, chosen: row, aspect: plane.width / plane.height });
+  want("signal", { u, v, u0: wide[0][0], u1: wide[0][1], reach, sensor, frequency, pose, chosen: row, aspect: plane.width / plane.height });
   if (map.has_depth) {
     const voxels = field === "logit" ? "logit" : "void";
     linesOf(scene).forEach((line, k) => want(k ? "across" : "section", { ...line, field: voxels }));
@@ -114,6 +119,15 @@ function redraw() {
   });
 }
 
+/** While the C-scan is dragged, the other canvases keep what they show. */
+function drawIfChanged(id, shown, drawIt) {
+  const { clientWidth, clientHeight } = $(id);
+  const now = [scene.map, clientWidth, clientHeight, devicePixelRatio, ...shown];
+  if (now.every((part, k) => part === drawn[id]?.[k])) return;
+  drawn[id] = now;
+  plots[id] = clientWidth ? drawIt() : null;
+}
+
 function draw() {
   const { map, chosen, pictures, solid } = scene;
   showControls(scene, fieldOf(scene), (sensor) => change({ sensor }));
@@ -134,10 +148,11 @@ function draw() {
   if (solid) solidView.draw(map.indications.indexOf(chosen));
   if (solid) begin($("cscan"));
   plots.cscan = solid ? null : drawScan(scene, box);
-  plots.overview = $("overview-box").hidden ? null : drawOverview(scene, box);
-  ["section", "across"].forEach((id, k) => (plots[id] = map.has_depth ? drawSection(scene, id, k) : null));
   plots.strips = drawStrips(scene, box);
-  plots.plane = drawPlane(scene);
+  const corners = box.flatMap((span, k) => span.map((x) => Math.round((x * map.axes[k].mm * OVERVIEW_STEPS) / lengthMm(map, k))));
+  drawIfChanged("overview", [pictures.overview, ...corners], () => drawOverview(scene, box));
+  ["section", "across"].forEach((id, k) => drawIfChanged(id, [pictures[id], chosen, ...scene.cursor], () => drawSection(scene, id, k)));
+  drawIfChanged("plane", [scene.signal, ...scene.cursor], () => drawPlane(scene));
 
   const loss = { title: map.sized ? "wall loss" : "image’s share of the wall", unit: "%", palette: "loss", high: 100 };
   if (solid) showLegend(map, { colouring: loss, marks: [{ style: "indication" }] }, "grey");
