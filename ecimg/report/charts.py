@@ -111,7 +111,10 @@ class Charts:
                 residual = Trace(given.u[i], given.values[i] - fitted.values[j], given.pieces[i])
                 self.fit = {"measured": given, "fitted": fitted, "residual": residual}
         self._least = LEAST_TO_NOISE * readings.noise(frequency)
-        self.scale, self.unit = wording.reading_unit(stored.record, self._largest(span, abs))
+        largest = self._largest(span, abs) or 1.0
+        # For a map that records no noise, so that no axis has a span of 0.
+        self._least = self._least or largest / 100
+        self.scale, self.unit = wording.reading_unit(stored.record, largest)
         sensors = f"sensor {track.sensor}"
         if track.row is not None:
             sensors = f"sensors {track.row[0]} to {track.row[-1]}"
@@ -156,7 +159,7 @@ class Charts:
         values = [abs(part(trace.within(span).values)).max(initial=0) for _, trace in self._traces]
         if self.fit:
             values[0] = min(values[0], RAW_TO_FIT * max(*values[1:], self._least))
-        return float(max(*values, self._least)) or 1.0
+        return float(max(*values, self._least))
 
 
 def pose_chart(readings: Readings, key: str, span: Span) -> Picture:

@@ -11,6 +11,7 @@ from ecimg.findings.acceptance import is_trusted, judge
 from ecimg.findings.calls import reviewed
 from ecimg.formats.maps.reader import StoredMap
 from ecimg.report import wording
+from ecimg.report.picture import Raster
 from ecimg.report.wording import figure
 
 _DONE = {"confirm": "confirmed", "dismiss": "dismissed", "add": "added"}
@@ -45,14 +46,13 @@ class Entry:
         """False for what the analyst added, who gives its wall loss but not its kind or side."""
         return not (self.call and self.call["action"] == "add")
 
-    @property
-    def style(self) -> str:
+    def style(self, beneath: Raster | None) -> str:
         """How its outline is drawn."""
         if self.number is None:
             return "added"
         if self.called == "dismissed":
             return "dismissed"
-        if not wording.is_sized(self.found):
+        if beneath and beneath.colouring.sized and not wording.is_sized(self.found):
             return "unsized"
         return "indication" if is_trusted(self.found) else "unreliable"
 

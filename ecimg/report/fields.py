@@ -30,11 +30,11 @@ def colourings(stored: StoredMap, criteria: Criteria) -> dict[str, Colouring]:
     if stored.detection:
         coverage = Colouring("smallest detectable pit", "mm", "signal", criteria.pit_diameter_mm)
     every = {
-        "wall_loss": Colouring("wall loss", "%", "loss", 100),
+        "wall_loss": Colouring("wall loss", "%", "loss", 100, sized=True),
         "signal_to_noise": Colouring("signal to noise", "", "signal", 50),
         "logit": Colouring("image", "fill share", "share", 1),
-        "uncertainty": Colouring("uncertainty (σ) of wall loss", "%", "signal", 20),
-        "void": Colouring("sized voids", "fill share", "share", 1),
+        "uncertainty": Colouring("uncertainty (σ) of wall loss", "%", "signal", 20, sized=True),
+        "void": Colouring("sized voids", "fill share", "share", 1, sized=True),
         "coverage": coverage,
     }
     return {name: every[name] for name, present in known.items() if present}

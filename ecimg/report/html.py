@@ -78,8 +78,11 @@ def _command(report: wording.Report) -> str:
     words += ["--profile", "profile.toml"]
     for name in ("algorithm", "fusion"):
         words += [f"--{name}", options[name]] if name in options else []
-    for name, value in options.get("algorithm_options", {}).items():
-        words += ["--option", f"{name}={value}"]
+    pairs = {"--option": "algorithm_options", "--sizer-option": "sizer_options", "--id": "identity"}
+    for flag, key in pairs.items():
+        for name, value in options.get(key, {}).items():
+            words += [flag, f"{name}={value}"]
+    words += [] if options.get("correct_image", True) else ["--uncorrected-image"]
     words += [] if options.get("sizing") else ["--no-sizing"]
     words += ["--sizer", options["sizer"]] if options.get("sizing") and options.get("sizer") else []
     signals = options.get("signals") or {}

@@ -36,6 +36,8 @@ class Colouring:
     unit: str
     palette: str
     high: float
+    sized: bool = False
+    """True if it comes from the sizer, and so says nothing where an indication has no size."""
 
     @property
     def label(self) -> str:

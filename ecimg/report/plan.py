@@ -26,7 +26,7 @@ def plan(stored: StoredMap, box: Box, raster: Raster | None, listed: Sequence[En
         reach = entry.found.length_mm + entry.found.width_mm
         if start - reach <= next(iter(entry.found.place.values())) <= stop + reach:
             points = geometry.outline(entry.found, surface)
-            marks.append(Mark(entry.style, points, "polygon", entry.label))
+            marks.append(Mark(entry.style(raster), points, "polygon", entry.label))
     inside = [m for m in marks if m.points[:, 0].max() >= start and m.points[:, 0].min() <= stop]
     return Picture(*geometry.scales(stored, box), raster, inside)
 

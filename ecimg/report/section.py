@@ -79,15 +79,16 @@ def section(
     if name == "void" and not geometry.tells_angle(stored):
         # A void is then spread right round the pipe, and fills little of any voxel.
         colouring = replace(colouring, high=round_up(max(share.max(), 1e-3)))
+    raster = Raster(values, box, colouring)
     return Picture(
         Scale("along the line (mm)", box[0]),
         Scale("depth (mm)", box[1]),
-        Raster(values, box, colouring),
-        [mark for entry in listed for mark in _marks(entry, line, surface)],
+        raster,
+        [mark for entry in listed for mark in _marks(entry, entry.style(raster), line, surface)],
     )
 
 
-def _marks(entry: Entry, line: Line, surface: Surface) -> Iterator[Mark]:
+def _marks(entry: Entry, style: str, line: Line, surface: Surface) -> Iterator[Mark]:
     """Where the line crosses an outline, the depths of the deepest point and of its interval."""
     found = entry.found
     far = abs(geometry.centre(found)[0] - line.u) > line.half + found.length_mm + found.width_mm
@@ -98,7 +99,7 @@ def _marks(entry: Entry, line: Line, surface: Surface) -> Iterator[Mark]:
         if found.from_interval_mm and found.to_interval_mm:
             worst = found.from_interval_mm[0], found.to_interval_mm[1]
             yield Mark("worst case", rectangle(crossed, worst), "polygon")
-        yield Mark(entry.style, rectangle(crossed, (found.from_mm, found.to_mm)), "polygon")
+        yield Mark(style, rectangle(crossed, (found.from_mm, found.to_mm)), "polygon")
 
 
 def _crossing(points: Reals, slack_mm: float) -> Span | None:

@@ -25,6 +25,7 @@ ROOM = WIDTH - LEFT - RIGHT
 BETWEEN, ABOVE, LINE = 34, 22, 14
 # The letters that fit in a line of text.
 LETTERS = 138
+MOST_WARNINGS = 3
 # The layers of a whole map take more rows, up to this height, until a voxel has a CSS pixel.
 HEIGHT, NARROWEST = 850, 160
 # Past this width over height, true proportions leave a strip too thin to read.
@@ -58,8 +59,8 @@ def save_layers(
     title = wording.findings(report) + ("" if report["ended"] else ": the run did not end")
     width = page.text((LEFT, 28), title, 16, colour=INK, bold=True)
     page.text((LEFT + width + 10, 28), report["source"].get("name") or stored.path.name, 11)
-    for k, (word, text) in enumerate(heading):
-        y, ink = 46 + LINE * k, VERDICT_INKS.get(word, MUTED)
+    for k, (word, text, ink) in enumerate(heading):
+        y = 46 + LINE * k
         indent = page.text((LEFT, y), word.upper(), colour=ink, bold=True) + 5 * bool(word)
         page.text((LEFT + indent, y), text, colour=ink)
     for group in filter(None, (image, close)):
@@ -105,17 +106,21 @@ def layer_pictures(
         yield title, plan(stored, geometry.box_of(region, surface), raster, inside)
 
 
-def _heading(report: wording.Report) -> Iterator[tuple[str, str]]:
-    """Lines of text, each after a verdict's word or after none."""
+def _heading(report: wording.Report) -> Iterator[tuple[str, str, str]]:
+    """Lines of text, each after a verdict's word or after none, and with its colour."""
     about = [wording.identity(report), wording.probe(report)]
     paragraphs = [("", ". ".join(filter(None, about)) + f". Inspected: {limits.coverage(report)}")]
     for k, verdict in enumerate(limits.verdicts(report)):
         lead = f"{verdict['title']}: " * k
         paragraphs.append((verdict["word"], f"{lead}{verdict['reasons']}"))
+    warnings = limits.limits(report)["Warnings"]
+    paragraphs += [("", f"Warning: {text}") for text in warnings[:MOST_WARNINGS]]
+    if more := warnings[MOST_WARNINGS:]:
+        paragraphs.append(("", f"The report has {wording.counted(len(more), 'more warning')}."))
     unchecked = " ".join([wording.criteria(report), "Not checked:", *report["not_checked"]])
     for word, text in [*paragraphs, ("", unchecked)]:
         for k, line in enumerate(textwrap.wrap(text, LETTERS - len(word) * 2)):
-            yield word * (not k), line
+            yield word * (not k), line, VERDICT_INKS.get(word, MUTED)
 
 
 def _bottom(placed: Sequence[Panel]) -> float:

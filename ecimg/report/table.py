@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from ecimg.findings.acceptance import USUAL, Criteria
@@ -23,9 +24,12 @@ def print_report(stored: StoredMap, criteria: Criteria = USUAL) -> None:
     lines += _wrapped(wording.identity(report))
     if listed:
         lines += _tables(columns(stored.surface, listed, criteria.reject_percent), listed)
+    notes = defaultdict(list)
     for entry in listed:
         if note := wording.doubt(entry.found) * bool(entry.number):
-            lines += _wrapped(note, entry.label.ljust(4))
+            notes[note].append(entry.label)
+    for note, labels in notes.items():
+        lines += _wrapped(f"{', '.join(labels)}: {note}", indent=4)
     text = "\n".join([*lines, "", limits_text(report)])
     encoding = sys.stdout.encoding or "utf-8"
     if not "×".encode(encoding, "ignore"):
@@ -49,11 +53,10 @@ def limits_text(report: wording.Report) -> str:
     return "\n".join(lines)
 
 
-def _wrapped(text: str, label: str = "") -> list[str]:
-    text = wording.printable(text)
-    indent = " " * len(label)
+def _wrapped(text: str, label: str = "", indent: int = 0) -> list[str]:
+    text, below = wording.printable(text), " " * (indent or len(label))
     return textwrap.wrap(
-        text, WIDTH, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
+        text, WIDTH, initial_indent=label, subsequent_indent=below, break_on_hyphens=False
     )
 
 

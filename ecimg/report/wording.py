@@ -11,6 +11,7 @@ Report = dict[str, Any]
 
 # By the first of these that a field's name starts with. Any other has one decimal.
 DECIMALS = {"from_": 2, "to_": 2, "wall_": 0, "direction_": 0, "signal_to_noise": 0}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def counted(count: int, noun: str) -> str:
@@ -168,7 +169,8 @@ def reading_unit(report: Report, largest: float) -> tuple[float, str]:
     """What to multiply readings by for at most four digits, and the unit that they are then in."""
     unit = {"t": "T", "ohm": "Ω"}.get(report["profile"]["unit"])
     if unit is None:
-        return 1.0, "a.u."
+        power = 3 * math.floor(math.log10(largest / 5) / 3) if largest else 0
+        return 10.0**-power, f"×10{str(power).translate(_RAISED)}" if power else "a.u."
     prefixes = [(1e9, "n"), (1e6, "µ"), (1e3, "m")]
     scale, prefix = next((pair for pair in prefixes if largest * pair[0] < 5000), (1.0, ""))
     return scale, prefix + unit

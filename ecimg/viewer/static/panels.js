@@ -70,6 +70,7 @@ export function showControls({ map, signal, layer, sensor, frequency, pose, soli
   options("sensor", [["", "auto"], ...Array.from({ length: map.sensors }, (_, k) => [k, String(k)])], sensor);
   options("pose", [["", "signal"], ...Object.entries(map.poses)], pose);
   $("pose").hidden = $("pose").length < 2;
+  $("frequency").hidden = map.frequencies.length < 2;
   $("field").parentNode.hidden = solid;
   $("layer-box").hidden = solid || !map.has_depth || !["logit", "void"].includes(field);
   $("cut").hidden = $("deep").hidden = !map.has_depth;
