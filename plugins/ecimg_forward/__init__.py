@@ -1,4 +1,4 @@
-"""Semi-analytic forward models: a layered plate, and a layered pipe with the probe inside."""
+"""Semi-analytic forward models: a layered plate, and a layered pipe from inside or outside."""
 
 from collections.abc import Callable
 

@@ -16,7 +16,7 @@ class LogBessel:
     """[order, κ]: log f(λρ) and (∂f/∂ρ)/f, for f = Iν or Kν."""
 
     log: Array
-    slope: Array
+    log_derivative: Array
 
 
 def log_bessel_i(orders: Array, decay: Array, radius: Array | float) -> LogBessel:

@@ -17,6 +17,7 @@ from ecimg_forward.numerics import Array
 # Raise this with any change that alters a cached table or sensitivity.
 MODEL_VERSION = 3
 CHECKSUM_BYTES = 4
+SOUND_READING = "Computing the reading over sound metal"
 
 Step = TypeVar("Step")
 
@@ -33,7 +34,7 @@ def cached(key: str, compute: Callable[[], Array]) -> Array:
     except OSError as error:
         # Not the logger "ecimg", whose warnings count against the run.
         logging.getLogger(__name__).warning(
-            f"Cannot cache sensitivities in {folder}: {error.strerror}. "
+            f"Cannot cache tables in {folder}: {error.strerror}. "
             "Set ECIMG_CACHE_DIR to a folder that can be written."
         )
     return array

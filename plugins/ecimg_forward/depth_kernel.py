@@ -1,4 +1,4 @@
-"""How a flat, sound wall answers a current impressed between two depths, wave by wave.
+"""The total current in a flat, sound wall, for a current impressed between two depths.
 
 The impressed current is P = σp, with p a Legendre polynomial in depth. With s = σ/σ0 and
 q = jωμ0σ0, the total current J of a wave of wavenumber K follows from two problems in depth:
@@ -24,7 +24,7 @@ from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, legendre
 from ecimg_forward.wall import Wall
 
 # An admittance, per metre, that stands for H = 0.
-CLAMPED = 1e12
+DIRICHLET = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Kernel:
 
 @cache
 def _element(degree: int, points: int) -> tuple[Array, Array]:
-    """[point, function] of values and slopes on [−1, 1]: a fall, bubbles, and a rise."""
+    """[point, function] of values and derivatives on [−1, 1]: a hat, bubbles, and a hat."""
     x = gauss(points)[0]
     p = np.polynomial.legendre.legvander(x, degree)
     n = np.arange(1, degree)
@@ -70,14 +70,14 @@ def _elements(wall: Wall, start: float, end: float, degrees: int) -> _Elements:
     for i, (metal, nodes, top, bottom) in enumerate(pieces):
         points, s = max(order + 1, metal.nodes), metal.conductivity / sigma
         depths, weights = gauss_between(top, bottom, points)
-        values, slopes = _element(order, points)
-        slopes = slopes * (2 / (bottom - top))
+        values, derivatives = _element(order, points)
+        derivatives = derivatives * (2 / (bottom - top))
         p = legendre((2 * depths - start - end) / thickness, degrees)
         weighted, own = p * weights[:, None], slice(i * order, (i + 1) * order + 1)
         powers = np.array([1, s, 1 / s])[:, None, None]
-        stiffness[:, own, own] += powers * (slopes.T * weights @ slopes)
+        stiffness[:, own, own] += powers * (derivatives.T * weights @ derivatives)
         mass[:, own, own] += powers * (values.T * weights @ values)
-        loads[:, own] += [s * values.T @ weighted, -slopes.T @ weighted, values.T @ weighted]
+        loads[:, own] += [s * values.T @ weighted, -derivatives.T @ weighted, values.T @ weighted]
         gram += s * p.T @ weighted / thickness
         projection[:, nodes] = s * weighted.T @ metal.interpolation(depths) / thickness
 
@@ -125,10 +125,10 @@ def _parts(
                 for m in range(degrees):
                     t[i, m], lz[i, m] = loads[0, i, m], loads[1, i, m]
                     lz[i, degrees + m] = k[wave] * loads[2, i, m]
-            for edge, cover in ((0, above), (size - 1, below)):
-                open_air, clamped = _admittances(cover, q[f], k[wave])
-                across[edge, edge] += open_air
-                along[edge, edge] += clamped
+            for edge, layers in ((0, above), (size - 1, below)):
+                of_psi, of_h = _admittances(layers, q[f], k[wave])
+                across[edge, edge] += of_psi
+                along[edge, edge] += of_h
             decompose(across)
             decompose(along)
             forward(across, t)
@@ -147,13 +147,13 @@ def _parts(
 
 
 @compiled
-def _admittances(cover: Array, q: complex, k: float) -> tuple[complex, complex]:
+def _admittances(layers: Array, q: complex, k: float) -> tuple[complex, complex]:
     """Of ψ and of H, each carried across the layers as along a transmission line."""
-    open_air, clamped = k + 0j, CLAMPED + 0j
-    for layer in range(len(cover)):
-        thickness, s = cover[layer, 0], cover[layer, 1]
+    of_psi, of_h = k + 0j, DIRICHLET + 0j
+    for layer in range(len(layers)):
+        thickness, s = layers[layer, 0], layers[layer, 1]
         decay = cmath.sqrt(k**2 + q * s)
-        fade = cmath.tanh(decay * thickness)
-        open_air = decay * (open_air + decay * fade) / (decay + open_air * fade)
-        clamped = decay / s * (clamped + decay / s * fade) / (decay / s + clamped * fade)
-    return open_air, clamped
+        tanh = cmath.tanh(decay * thickness)
+        of_psi = decay * (of_psi + decay * tanh) / (decay + of_psi * tanh)
+        of_h = decay / s * (of_h + decay / s * tanh) / (decay / s + of_h * tanh)
+    return of_psi, of_h

@@ -49,10 +49,12 @@ class GapSeries:
         `other[position, source]` is the quantity whose derivative is the last table.
         """
         count = self._filled.size
-        stretched = np.log(np.maximum(1 + changes / self._distance, 0.1))
-        before = np.clip(np.searchsorted(self._filled, stretched, "right") - 1, 0, count - 2)
+        log_distance = np.log(np.maximum(1 + changes / self._distance, 0.1))
+        before = np.clip(np.searchsorted(self._filled, log_distance, "right") - 1, 0, count - 2)
         # Past the ends, the line is followed for two more steps.
-        share = np.clip((stretched - self._filled[before]) / np.diff(self._filled)[before], -2, 3)
+        share = np.clip(
+            (log_distance - self._filled[before]) / np.diff(self._filled)[before], -2, 3
+        )
         tables, weights = [before, before + 1], [1 - share, share]
         if other is not None and other.any():
             tables, weights = [*tables, np.full_like(before, count)], [*weights, other]

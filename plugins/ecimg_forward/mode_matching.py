@@ -87,9 +87,9 @@ class Modes:
     shapes: Array
     """v[function, mode]."""
     weighted: Array
-    """M v, whose slope along z is Hρ."""
+    """M v, whose derivative along z is Hρ."""
 
-    def launched(self, loads: Array, sources: Array, z: Array, present: Array) -> Array:
+    def excited(self, loads: Array, sources: Array, z: Array, present: Array) -> Array:
         """[position, z, mode]: the amplitudes that loops set up in an endless stretch.
 
         The loops have `loads[loop, function]`, stand at `sources[position, loop]`, and count only
@@ -113,10 +113,10 @@ def potential(
 
     `steps` are the places between the `stretches`, in rising order.
     """
-    homes, size = np.searchsorted(steps, sources), loads.shape[1]
+    source_stretches, size = np.searchsorted(steps, sources), loads.shape[1]
 
     def direct(stretch: int, at: Array) -> Array:
-        return stretches[stretch].launched(loads, sources, at, homes == stretch)
+        return stretches[stretch].excited(loads, sources, at, source_stretches == stretch)
 
     # The unknowns are the waves that leave each step: backwards, and forwards.
     system = np.zeros((len(steps), 2 * size, len(steps), 2, size), complex)
@@ -126,9 +126,12 @@ def potential(
             modes = stretches[i + side]
             # A and Hρ are continuous. Both are written in the modes of the first stretch.
             value = sign * np.linalg.solve(stretches[0].shapes, modes.shapes)
-            slope = np.linalg.solve(stretches[0].weighted, modes.weighted) * modes.decay
-            slope /= stretches[0].decay[:, None]
-            system[i, :, i, side], arriving = np.vstack([value, slope]), np.vstack([value, -slope])
+            derivative = np.linalg.solve(stretches[0].weighted, modes.weighted) * modes.decay
+            derivative /= stretches[0].decay[:, None]
+            system[i, :, i, side], arriving = (
+                np.vstack([value, derivative]),
+                np.vstack([value, -derivative]),
+            )
             known[i] -= arriving @ direct(i + side, np.full((len(sources), 1), step))[:, 0].T
             if 0 <= (other := i - sign) < len(steps):
                 system[i, :, other, 1 - side] = arriving * modes.decayed(step - steps[other])

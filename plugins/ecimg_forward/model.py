@@ -15,7 +15,7 @@ from ecimg_forward.cache import cached, progress
 from ecimg_forward.conductivity import ConductivityMap
 from ecimg_forward.loss_scattering import LossScatterer
 from ecimg_forward.numerics import Array, gauss
-from ecimg_forward.polynomial import Monomials
+from ecimg_forward.polynomial import Monomials, SoundPart
 from ecimg_forward.poses import checked_poses
 from ecimg_forward.probe import Probe, SourceTables
 from ecimg_forward.sections import Layer, Section, Winding
@@ -57,8 +57,8 @@ class TabulatedModel(ABC):
         self._gain = 1j * self._omegas / current if self.unit == "ohm" else self._omegas**0
 
     @abstractmethod
-    def _sound_polynomial(self) -> Array:
-        """[1 + monomial, frequency, sensor]: the reflected field or flux, then its coefficients."""
+    def _sound_part(self) -> SoundPart:
+        """What gives the reflected field or flux."""
 
     @abstractmethod
     def _own_blind_spots(self) -> list[str]:
@@ -205,17 +205,21 @@ class TabulatedModel(ABC):
 
     def sound(self, poses: Array) -> Array:
         """[pose, frequency, sensor]: the reading over sound metal, less that at the zero pose."""
-        return self._monomials.evaluate(self._sound[1:], checked_poses(poses, self.pose_terms))
+        poses = checked_poses(poses, self.pose_terms)
+        return self._monomials.evaluate(self._coefficients, poses)
 
     def sound_less_air(self) -> Array:
         """[frequency, sensor]: the reading over sound metal at the zero pose, less that in air."""
-        return self._sound[0].copy()
+        level = cached(f"sound level {self._identity}", lambda: self._sound_part().level())
+        return level * self._gain[:, None]
 
     @cached_property
     def _monomials(self) -> Monomials:
         return Monomials(self.pose_terms, self._degrees)
 
     @cached_property
-    def _sound(self) -> Array:
-        key = f"sound {self._identity} {[term.limits for term in self.pose_terms]} {self._degrees}"
-        return cached(key, self._sound_polynomial) * self._gain[:, None]
+    def _coefficients(self) -> Array:
+        terms = self.pose_terms
+        key = f"sound polynomial {self._identity} {[term.limits for term in terms]} {self._degrees}"
+        fitted = cached(key, lambda: self._sound_part().polynomial(terms, self._monomials))
+        return fitted * self._gain[:, None]

@@ -19,7 +19,7 @@ from ecimg_forward.numerics import Array, gauss, gauss_between, legendre
 
 # The kernel is taken as a polynomial in (K − K0)/(K + K0) through a few nodes. This is K0 times the
 # half-length: the middle, on a log scale, of the waves that matter.
-PIVOT = 4.0
+MIDDLE_WAVENUMBER = 4.0
 PER_DECADE = 5
 
 
@@ -66,13 +66,13 @@ class Rule:
         return (self.functions * self.weights[:, None]).reshape(-1, 3).astype(np.float32)
 
 
-def _wavenumbers(pivot: float, nodes: int) -> Array:
-    return pivot * (1 + chebpts1(nodes)) / (1 - chebpts1(nodes))
+def _wavenumbers(middle: float, nodes: int) -> Array:
+    return middle * (1 + chebpts1(nodes)) / (1 - chebpts1(nodes))
 
 
-def _spread(k: Array, pivot: float, nodes: int) -> Array:
+def _interpolation(k: Array, middle: float, nodes: int) -> Array:
     """[*k, node]: the weights that interpolate the kernel at k."""
-    return chebvander((k - pivot) / (k + pivot), nodes - 1) @ _to_nodes(nodes)
+    return chebvander((k - middle) / (k + middle), nodes - 1) @ _to_nodes(nodes)
 
 
 @cache
@@ -81,20 +81,22 @@ def _to_nodes(nodes: int) -> Array:
 
 
 @cache
-def _waves(orders: int, spherical: bool, decades: int = 0) -> tuple[Array, Array, Array]:
+def _bessel_quadrature(
+    orders: int, spherical: bool, decades: int = 0
+) -> tuple[Array, Array, Array]:
     """Nodes and weights on [0, ∞), and there [node, order] of the Bessel functions jn or J(n+1).
 
-    Far out, products are replaced by their mean over a ripple, (JJ + YY)/2. Y obeys J's
+    Far out, products are replaced by their mean over a period, (JJ + YY)/2. Y obeys J's
     recurrences, so a gradient that vanishes on the outline still drives exactly no current.
     So many `decades` below 1 get nodes of their own.
     """
-    turn = 12.0 + 1.5 * orders
+    asymptotic = 12.0 + 1.5 * orders
     edges = [0.0, *np.logspace(-decades, 0, decades + 1)] if decades else [0.0]
     panels = [gauss_between(*span, PER_DECADE) for span in itertools.pairwise(edges)]
-    panels.append(gauss_between(edges[-1], turn, math.ceil(0.75 * turn) + 6))
+    panels.append(gauss_between(edges[-1], asymptotic, math.ceil(0.75 * asymptotic) + 6))
     near, near_weights = np.hstack(panels)
     inverse, inverse_weights = gauss_between(0, 1, 10)
-    far, far_weights = turn / inverse**2, inverse_weights * turn / inverse**3
+    far, far_weights = asymptotic / inverse**2, inverse_weights * asymptotic / inverse**3
     n, special = np.arange(orders), scipy.special
     nodes = np.concatenate([near, far])[:, None]
     if spherical:
@@ -115,8 +117,8 @@ def _zernike_terms(m: int, degree: int) -> tuple[list[tuple[int, int]], list[int
 @cache
 def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
     """Zernike polynomials, whose transforms are J(n+1)(K)/K. Each harmonic is a family."""
-    k, weights, bessel = _waves(degree + 1, spherical=False)
-    measure = _spread(k, PIVOT, nodes) * (weights / k)[:, None]
+    k, weights, bessel = _bessel_quadrature(degree + 1, spherical=False)
+    measure = _interpolation(k, MIDDLE_WAVENUMBER, nodes) * (weights / k)[:, None]
 
     def products(parts: Array) -> Array:
         return np.einsum("kl,ka,kb->abl", measure, parts, parts)
@@ -127,13 +129,13 @@ def disc_basis(harmonics: int, degree: int, nodes: int) -> Basis:
         n, side = np.array(along).T
         parallel = bessel[:, n] * (-1.0) ** ((n - 1 - m) // 2) * np.sqrt((n + 1) * (1 if m else 2))
         n = np.array(normal)
-        upright = bessel[:, n] * (-1.0) ** ((n - m) // 2) * np.sqrt(2 * (n + 1))
-        across, rest = products(parallel * side), products(np.hstack([parallel, upright]))
+        perpendicular = bessel[:, n] * (-1.0) ** ((n - m) // 2) * np.sqrt(2 * (n + 1))
+        across, rest = products(parallel * side), products(np.hstack([parallel, perpendicular]))
         if m:
             families.append(Family.of(across, rest, copies=2))
         else:  # Radial currents, and circling ones.
             families += [Family.of(0 * across, rest), Family.of(across, 0 * across)]
-    return Basis(tuple(families), _wavenumbers(PIVOT, nodes))
+    return Basis(tuple(families), _wavenumbers(MIDDLE_WAVENUMBER, nodes))
 
 
 @lru_cache(64)
@@ -184,7 +186,7 @@ def _legendre_terms(counts: tuple[int, int]) -> list[Array]:
 @cache
 def _squares(count: int, decades: int) -> tuple[Array, Array]:
     """Nodes k, and there [node, degree, degree]: the weighted products of Legendre transforms."""
-    k, weights, bessel = _waves(count, spherical=True, decades=decades)
+    k, weights, bessel = _bessel_quadrature(count, spherical=True, decades=decades)
     values = bessel * np.sqrt(2 * np.arange(count) + 1)
     products = 2 / math.pi * weights[:, None, None] * values[:, :, None] * values[:, None, :]
     nodes, which = np.unique(k, return_inverse=True)
@@ -204,19 +206,21 @@ def rectangle_basis(aspect: float, counts: tuple[int, int], nodes: int) -> Basis
     decades = round(math.log10(aspect)) if math.isfinite(aspect) else 0
     kx, along = _squares(counts[0], max(decades, 0))
     if math.isinf(aspect):
-        ky, across, pivot = np.zeros(1), np.ones((1, 1, 1)), PIVOT
+        ky, across, middle = np.zeros(1), np.ones((1, 1, 1)), MIDDLE_WAVENUMBER
     else:
         ky, across = _squares(counts[1], max(-decades, 0))
-        ky, pivot = ky / aspect, PIVOT / math.sqrt(aspect)
+        ky, middle = ky / aspect, MIDDLE_WAVENUMBER / math.sqrt(aspect)
     k = np.hypot(kx[:, None], ky)
     cos, sin = kx[:, None] / k, ky / k
     factors = np.stack([cos * cos, sin * sin, cos * sin, cos, sin, np.ones_like(k)], axis=1)
     # [kx, factor, p, q, ky] @ [kx, ky, node], and then the sum over kx.
     inner = (factors[:, :, None, None] * across.transpose(1, 2, 0)).reshape(kx.size, -1, ky.size)
-    sums = along.reshape(kx.size, -1).T @ (inner @ _spread(k, pivot, nodes)).reshape(kx.size, -1)
+    sums = along.reshape(kx.size, -1).T @ (inner @ _interpolation(k, middle, nodes)).reshape(
+        kx.size, -1
+    )
     sums = sums.reshape(-1, nodes)
     families = [Family(sums[rows] * signs, parallel) for rows, signs, parallel in _pairs(counts)]
-    return Basis(tuple(families), _wavenumbers(pivot, nodes))
+    return Basis(tuple(families), _wavenumbers(middle, nodes))
 
 
 @cache
@@ -255,10 +259,10 @@ def rectangle_rule(counts: tuple[int, int], nodes: tuple[int, int], closed: bool
 def linear_rule(rule: Rule) -> Rule:
     """Four points that integrate a rule's functions against any linear field, as it does."""
     # At the outline's root mean square, so that a field's curvature is right on average.
-    spread = np.sqrt(rule.weights @ rule.points**2)
+    rms = np.sqrt(rule.weights @ rule.points**2)
     corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    lumping = (1 + corners @ (rule.points / spread).T) * rule.weights
-    return Rule(corners * spread, np.full(4, 0.25), lumping @ rule.functions)
+    lumping = (1 + corners @ (rule.points / rms).T) * rule.weights
+    return Rule(corners * rms, np.full(4, 0.25), lumping @ rule.functions)
 
 
 @lru_cache(64)

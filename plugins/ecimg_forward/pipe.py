@@ -1,4 +1,4 @@
-"""A pipe of any number of layers, with the probe inside it."""
+"""A pipe of any number of layers, with the probe inside it or round it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -34,15 +34,19 @@ class Pipe(TabulatedModel):
         turn = whole_voxels(360, pipe.voxel_angle_deg, "a full turn in degrees")
         layers = whole_voxels(self._wall.thickness / MM, pipe.voxel_depth_mm, "the wall in mm")
         z = ecimg.Axis("z", pipe.voxel_z_mm * MM)
-        angle = ecimg.Axis("angle", math.tau / turn, face.radius)
+        angle = ecimg.Axis("angle", math.tau / turn, face.radius, inward=face.sign < 0)
         self.surface = ecimg.Surface(z, angle, self._wall.thickness, layers)
         self._band = voxels_between(*pipe.band_mm, z.step)
         self.window = ecimg.Region(range(-self._band.stop, self._band.stop), range(turn))
-        self.sensors = sum(len(ring.angles_deg) for ring in pipe.sensors) or len(pipe.sensing)
+        self.sensors = sum(pipe.copies)
         self.pose_terms, self._degrees = pipe.pose.terms(min(lift_offs)), DEGREES
         self._sources = PipeSources(pipe, self._wall, self._omegas, self.pose_terms)
         structure = partial(PipeStructure, pipe, self._wall, self._omegas)
-        self._structures = [*map(structure, pipe.supports), structure(None, -1), structure(None, 1)]
+        self._structures = [
+            *map(structure, pipe.passed_supports),
+            structure(None, -1),
+            structure(None, 1),
+        ]
         self.structure_templates = [each.template for each in self._structures]
 
     def adjusted(self, lift_off: float, conductivity: float) -> "Pipe":
@@ -58,8 +62,7 @@ class Pipe(TabulatedModel):
     def structure_signal(self, template: ecimg.StructureTemplate, offsets: Array) -> Array:
         """[offset, frequency, sensor]: its signal, with the probe `offsets` along z past it."""
         by_design = self._structure(template).signal(np.asarray(offsets, dtype=float))
-        counts = [len(ring.angles_deg) for ring in self._section.sensors] or 1
-        return np.repeat(by_design * self._gain[:, None], counts, axis=2)
+        return np.repeat(by_design * self._gain[:, None], self._section.copies, axis=2)
 
     def beside(self, template: ecimg.StructureTemplate, place: float) -> Self:
         """This model, with defects' signals as they are when the structure stands at z = `place`.
@@ -76,9 +79,8 @@ class Pipe(TabulatedModel):
     def _imaged(self) -> Array:
         return np.abs(np.array(self.window.u) + 0.5) > self._band.start
 
-    def _sound_polynomial(self) -> Array:
-        sound = SoundPipe(self._section, self._wall, self._omegas)
-        return sound.polynomial(self.pose_terms, self._monomials)
+    def _sound_part(self) -> SoundPipe:
+        return SoundPipe(self._section, self._wall, self._omegas)
 
     def _own_blind_spots(self) -> list[str]:
         rings = self._section.sensors

@@ -60,7 +60,9 @@ def dipole(
     The paper misprints this coefficient. `axis` and `radius` may have a value for each κ.
     """
     source, surface = face.reflected(nu, kappa, radius), face.incident(nu, kappa, face.radius)
-    along = axis[0] * source.slope - 1j * (axis[1] * nu[:, None] / radius + axis[2] * kappa)
+    along = axis[0] * source.log_derivative - 1j * (
+        axis[1] * nu[:, None] / radius + axis[2] * kappa
+    )
     return -MU0 / math.tau * along * np.exp(source.log + surface.log)
 
 
@@ -103,7 +105,7 @@ class _Waves:
         for kind, peak in zip((log_bessel_i, log_bessel_k), self.peaks, strict=True):
             here = kind(self.nu, self.decay, radius)
             w = np.exp(here.log - peak.log)
-            dw, zero = w * here.slope, np.zeros_like(w)
+            dw, zero = w * here.log_derivative, np.zeros_like(w)
             wa = [zero, -dw, 1j * turn * w, -square * w, -kappa * turn * w, 1j * kappa * dw]
             wb = [square * w, kappa * turn * w, -1j * kappa * dw, zero, -q * dw, 1j * q * turn * w]
             solutions += [np.stack(wa, axis=-1), np.stack(wb, axis=-1) / self.decay[:, None]]
@@ -118,7 +120,7 @@ class _Waves:
 
 def _gradient(wave: LogBessel, radius: float, nu: Array, kappa: Array) -> Array:
     """[ν, κ, (z, φ, ρ)]: B in air, for χ = 1."""
-    parts = np.broadcast_arrays(1j * kappa, 1j * nu[:, None] / radius, wave.slope)
+    parts = np.broadcast_arrays(1j * kappa, 1j * nu[:, None] / radius, wave.log_derivative)
     return np.stack(parts, axis=-1)
 
 

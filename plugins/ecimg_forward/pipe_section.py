@@ -1,6 +1,6 @@
 """The `[pipe]` table of a profile."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -63,6 +63,7 @@ class PipeSection(Section):
     """The `[pipe]` table. Its `repr` is a key of the cache, and leaves out what no table holds."""
 
     inner_radius_mm: Size
+    probe: Literal["inside", "outside"] = "inside"
     voxel_z_mm: Size
     voxel_angle_deg: Annotated[float, Field(ge=0.01, le=180)]
     voxel_depth_mm: Size
@@ -71,24 +72,55 @@ class PipeSection(Section):
     coils: Annotated[tuple[Bobbin, ...], Field(min_length=1)]
     sensors: tuple[SensorRing, ...] = ()
     pose: Annotated[PipePose, Field(repr=False)] = PipePose()
-    supports: Annotated[tuple[Support, ...], Field(repr=False, max_length=8)] = (Support(),)
+    supports: Annotated[tuple[Support, ...] | None, Field(repr=False, max_length=8)] = None
 
     @model_validator(mode="after")
     def _probe_fits(self) -> Self:
         if any(coil.radii_mm[0] > coil.radii_mm[1] for coil in self.coils):
             raise ValueError("a coil's radii_mm must be [inner, outer]")
-        radii = [coil.radii_mm[1] for coil in self.coils] + [s.radius_mm for s in self.sensors]
-        if max(radii) >= self.inner_radius_mm:
+        radii = [r for coil in self.coils for r in coil.radii_mm]
+        radii += [ring.radius_mm for ring in self.sensors]
+        if self.probe == "outside":
+            if min(radii) <= self.outer_radius_mm:
+                raise ValueError(
+                    f"a coil or sensor at radius {min(radii):g} mm does not clear the pipe, whose "
+                    f"outer radius is {self.outer_radius_mm:g} mm"
+                )
+            if self.supports:
+                raise ValueError("a probe outside the pipe cannot pass supports")
+        elif max(radii) >= self.inner_radius_mm:
             raise ValueError(
                 f"a coil or sensor at radius {max(radii):g} mm does not fit in a bore of "
                 f"inner_radius_mm = {self.inner_radius_mm:g}"
+                + (
+                    '. If it encircles the pipe, set probe = "outside"'
+                    * (min(radii) > self.outer_radius_mm)
+                )
             )
         return self
 
     @property
+    def outer_radius_mm(self) -> float:
+        """That of the pipe."""
+        return self.inner_radius_mm + sum(layer.thickness_mm for layer in self.layers)
+
+    @property
+    def widest(self) -> float:
+        """The largest radius of the pipe and the probe, in metres."""
+        radii = [coil.radii_mm[1] for coil in self.coils] + [s.radius_mm for s in self.sensors]
+        return max(self.outer_radius_mm, *radii) * MM
+
+    @property
     def face(self) -> Face:
         """The surface that faces the probe."""
+        if self.probe == "outside":
+            return Face(self.outer_radius_mm * MM, -1)
         return Face(self.inner_radius_mm * MM, 1)
+
+    @property
+    def passed_supports(self) -> tuple[Support, ...]:
+        """Those listed or, for a probe inside, the usual one."""
+        return (Support(),) * (self.probe == "inside") if self.supports is None else self.supports
 
     @property
     def driving(self) -> list[Bobbin]:
@@ -99,3 +131,8 @@ class PipeSection(Section):
     def sensing(self) -> list[Bobbin | SensorRing]:
         """The rings of field sensors, or the coils that sense."""
         return [*self.sensors, *(coil for coil in self.coils if coil.senses)]
+
+    @property
+    def copies(self) -> list[int]:
+        """How many sensors each of those has."""
+        return [len(ring.angles_deg) for ring in self.sensors] or [1] * len(self.sensing)

@@ -12,21 +12,22 @@ import numpy as np
 
 import ecimg
 from ecimg_forward import pipe_fields
+from ecimg_forward.cache import SOUND_READING, progress
 from ecimg_forward.numerics import MM, MU0, Array, gauss_between
 from ecimg_forward.pipe_section import Bobbin, PipeSection, SensorRing
 from ecimg_forward.polynomial import Monomials
 from ecimg_forward.wall import Wall
 
 SHIFT, TILT, LIFT_OFF, CONDUCTIVITY = slice(0, 2), slice(2, 4), 4, 5
-# With these, the built-in probes are matched to a tenth of their noise at the default wobble.
+# With these, the built-in probes are matched to 15% of their noise at the default wobble.
 DEGREES = 6, 6, 4, 4, 4, 4
 # A shifted coil's harmonics fall as Iν(κ·shift): past this order they are under 10⁻⁵ of its field.
 HIGHEST_ORDER = 7
-DIRECTIONS = 32
+DIRECTIONS = 16
 # Waves that fall by more than exp(−DECAY) on the way to the metal and back are left out.
 DECAY = 14.0
 # Shares of their limits at which lift-off and conductivity are sampled. Each pair costs a solve.
-LEVELS = -1, -0.6, -0.2, 0, 0.2, 0.6, 1
+LEVELS = -1, -0.4, 0, 0.4, 1
 # Values held at once: about 30 MB.
 MOST_VALUES = 2_000_000
 
@@ -54,34 +55,34 @@ class SoundPipe:
         nodes, weights = np.hstack(panels)
         return nodes, weights
 
-    def exact(self, poses: Array) -> Array:
+    def exact(self, poses: Array, title: str | None = None) -> Array:
         """F7. [pose, frequency, design]: field or flux, for a sensor of each ring at φ = 0."""
         parts, which = np.unique(poses[:, [LIFT_OFF, CONDUCTIVITY]], axis=0, return_inverse=True)
         readings = np.empty((len(poses), self._omegas.size, len(self._pipe.sensing)), complex)
         step = max(MOST_VALUES // (DIRECTIONS * self._kappa.size), 1)
-        for index, (lift_off, conductivity) in enumerate(parts):
+        for index, (lift_off, conductivity) in progress(list(enumerate(parts)), title):
             kernel, rows = self._kernel(lift_off, conductivity), np.flatnonzero(which == index)
             for chosen in np.array_split(rows, math.ceil(rows.size / step)):
                 readings[chosen] = np.einsum("pdnk,fnk->pfd", self._coupling(poses[chosen]), kernel)
         return readings
 
+    def level(self) -> Array:
+        """[frequency, sensor], at the zero pose."""
+        return np.repeat(self.exact(np.zeros((1, 6)))[0], self._pipe.copies, axis=1)
+
     def polynomial(self, terms: Sequence[ecimg.PoseTerm], monomials: Monomials) -> Array:
-        """[1 + monomial, frequency, sensor]: the reading at the zero pose, then coefficients."""
+        """[monomial, frequency, sensor]: the coefficients of the change with the pose."""
         poses = _samples(terms, monomials.samples)
-        readings = self.exact(np.vstack([np.zeros(len(terms)), poses]))
+        readings = self.exact(np.vstack([np.zeros(len(terms)), poses]), SOUND_READING)
         by_design = monomials.fit(poses, readings[1:] - readings[0])
         # A sensor at φ reads what one at 0 does with the pose turned back by φ.
-        designs, values = [], []
+        values = []
         for design, part in enumerate(self._pipe.sensing):
             for angle in np.radians(part.angles_deg if isinstance(part, SensorRing) else [0]):
-                turned = poses.copy()
-                turned[:, :4] = (poses[:, :4].copy().view(complex) * np.exp(-1j * angle)).view(
-                    float
-                )
-                designs.append(design)
+                lateral = poses[:, :LIFT_OFF].copy().view(complex) * np.exp(-1j * angle)
+                turned = np.hstack([lateral.view(float), poses[:, LIFT_OFF:]])
                 values.append(monomials.evaluate(by_design[..., design], turned))
-        coefficients = monomials.fit(poses, np.stack(values, axis=-1))
-        return np.concatenate([readings[:1, :, designs], coefficients])
+        return monomials.fit(poses, np.stack(values, axis=-1))
 
     def _kernel(self, lift_off: float, conductivity: float) -> Array:
         """[frequency, ν, κ]: −Γ/(μ0 Iν Kν) dκ, for spectra that are given at the profile's face."""

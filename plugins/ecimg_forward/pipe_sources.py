@@ -43,8 +43,8 @@ class PipeSources:
         # Along a pipe, fields die away within a few radii of their source.
         ends = [abs(coil.z_mm) + coil.length_mm / 2 for coil in pipe.coils]
         ends += [abs(ring.z_mm) + pipe.band_mm[1] for ring in pipe.sensors] + [pipe.band_mm[1]]
-        self._reach = max(ends) * MM + 3 * (pipe.inner_radius_mm * MM + wall.thickness)
-        self._lever = max(abs(part.z_mm) for part in (*pipe.coils, *pipe.sensors)) * MM
+        self._reach = max(ends) * MM + 3 * pipe.widest
+        self._half_length = max(abs(part.z_mm) for part in (*pipe.coils, *pipe.sensors)) * MM
         self._series = cache(self._gap_series)
 
     def drive(self) -> Sources:
@@ -119,7 +119,7 @@ class PipeSources:
 
     def _gap_series(self, part: Bobbin | SensorRing) -> GapSeries:
         gap, limits = part.gap(self._face), self._limits
-        most = min(limits[SHIFT].max() + limits[TILT].max() * self._lever, MOST_CLOSED * gap)
+        most = min(limits[SHIFT].max() + limits[TILT].max() * self._half_length, MOST_CLOSED * gap)
         if isinstance(part, Bobbin):
             grids = SinhGrid.spaced(gap / 6, 2 * gap + part.length_mm * MM, self._reach), SMOOTH
             changes, tabulate = (-most, 0.0), partial(self._shifted_coil, part, grids)

@@ -54,14 +54,14 @@ class PipeStructure:
             self._sections, self._steps = [layers, []][::side], [0.0]
             span = (0.0, math.inf) if side > 0 else (-math.inf, 0.0)
         self._core = half + max(ends) * MM
-        reach = self._core + REACH_RADII * max(outside, face.at(-self._gap))
+        reach = self._core + REACH_RADII * pipe.widest
         self.template = ecimg.StructureTemplate("support" if support else "end", span, reach)
 
     def signal(self, offsets: Array) -> Array:
         """[offset, frequency, design]: the change in each design's field or flux."""
         reach, (low, high) = self.template.reach, self.template.span
-        felt = (np.abs(offsets) <= reach) | ((low < offsets) & (offsets < high))
-        return self._spline(np.clip(offsets, -reach, reach)) * felt[:, None, None]
+        in_reach = (np.abs(offsets) <= reach) | ((low < offsets) & (offsets < high))
+        return self._spline(np.clip(offsets, -reach, reach)) * in_reach[:, None, None]
 
     def changes(self, place: float, positions: Array) -> list[Placed]:
         """What it adds, standing at `place`, to the field of the drive and of each design."""

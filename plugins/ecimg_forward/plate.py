@@ -8,7 +8,7 @@ import numpy as np
 
 import ecimg
 from ecimg_forward.model import TabulatedModel
-from ecimg_forward.numerics import MM, Array
+from ecimg_forward.numerics import MM
 from ecimg_forward.plate_section import PlateSection
 from ecimg_forward.plate_sound import CONDUCTIVITY_DEGREE, LIFT_OFF_DEGREE, TILT_DEGREE, SoundPlate
 from ecimg_forward.plate_sources import PlateSources, designs
@@ -32,8 +32,12 @@ class Plate(TabulatedModel):
             voxels_between(*plate.view_x_mm, x.step), voxels_between(*plate.view_y_mm, y.step)
         )
         self.sensors = sum(len(design.places) for design in sensors)
-        self.pose_terms = plate.pose.terms(min(lift_offs), plate.feels_tilt)
-        self._degrees = LIFT_OFF_DEGREE, *[TILT_DEGREE] * 2 * plate.feels_tilt, CONDUCTIVITY_DEGREE
+        self.pose_terms = plate.pose.terms(min(lift_offs), plate.sensitive_to_tilt)
+        self._degrees = (
+            LIFT_OFF_DEGREE,
+            *[TILT_DEGREE] * 2 * plate.sensitive_to_tilt,
+            CONDUCTIVITY_DEGREE,
+        )
         self._sources = PlateSources(plate, self._wall, self._omegas, self.pose_terms)
 
     def adjusted(self, lift_off: float, conductivity: float) -> "Plate":
@@ -44,9 +48,8 @@ class Plate(TabulatedModel):
         table["layers"] = conducting(self._section.layers, 1 + conductivity)
         return Plate(table | {"pose": self._section.pose.adjusted(lift_off)}, self._frequencies_hz)
 
-    def _sound_polynomial(self) -> Array:
-        sound = SoundPlate(designs(self._section), self._wall, self._omegas)
-        return sound.polynomial(self.pose_terms, self._monomials)
+    def _sound_part(self) -> SoundPlate:
+        return SoundPlate(designs(self._section), self._wall, self._omegas)
 
     def _own_blind_spots(self) -> list[str]:
         view = np.array([self._section.view_x_mm, self._section.view_y_mm]) * MM
@@ -57,8 +60,8 @@ class Plate(TabulatedModel):
         strengths, directions = np.linalg.eigh((current.conj().T @ current).real)
         angle = round(math.degrees(math.atan2(directions[1, 1], directions[0, 1]))) % 180
         way = {0: "along x", 90: "along y"}.get(angle, f"at {angle}° from x")
-        one_way = strengths[0] < 0.1 * strengths[1]
+        way = f" ({way})" if strengths[0] < 0.1 * strengths[1] else ""
         return [
-            f"A tight crack that runs along the induced current{f' ({way})' if one_way else ''}.",
+            f"A tight crack that runs along the induced current{way}.",
             "Even thinning that is wider than the probe: only its edges give a defect's signal.",
         ]

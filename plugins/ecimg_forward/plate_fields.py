@@ -97,16 +97,16 @@ def transfer(wall: Wall, omega: float, k: Array) -> tuple[Array, Array]:
     """F3. [depth node, K]: Bz in the metal for a unit incident wave, and its derivative along z."""
     admittance, waves = _admittances(wall, omega, k)
     entering = 2 * k / (k + MU0 * admittance)
-    values, slopes = [], []
+    values, derivatives = [], []
     for metal, decay, at_bottom, at_top in waves:
         thickness, below_top = metal.bottom - metal.top, (metal.depths - metal.top)[:, None]
         amplitude = entering / (1 + at_top)
         down = amplitude * np.exp(-decay * below_top)
         up = amplitude * at_bottom * np.exp(-decay * (2 * thickness - below_top))
         values.append(down + up)
-        slopes.append(decay * (down - up))
+        derivatives.append(decay * (down - up))
         entering = amplitude * (1 + at_bottom) * np.exp(-decay * thickness)
-    return np.concatenate(values), np.concatenate(slopes)
+    return np.concatenate(values), np.concatenate(derivatives)
 
 
 def wavenumbers(grid: SinhGrid, extent: float, lift_off: float) -> Array:
@@ -123,11 +123,13 @@ def tabulate(spectrum: Array, k: Array, grid: SinhGrid, wall: Wall, omegas: Arra
     before = np.minimum(index.astype(np.intp), RADIAL_SAMPLES - 2)
     share = (index - before).astype(np.float32)
     phases = np.outer(grid.nodes, half)
-    # [parity, derivative, node, k]: cosines and sines, with their slopes.
+    # [parity, derivative, node, k]: cosines and sines, with their derivatives.
     cos, sin = np.cos(phases), np.sin(phases)
     waves = np.array([[cos, -half * sin], [sin, half * cos]], np.float32)
     scale = ((k[1] - k[0]) / math.tau / magnitude) ** 2
-    streams = {key: (part * scale).astype(np.float32) for key, part in _folded(spectrum).items()}
+    stream_functions = {
+        key: (part * scale).astype(np.float32) for key, part in _folded(spectrum).items()
+    }
 
     def summed(gain: Array, *derivatives: tuple[int, int]) -> Array:
         """[derivative, y, x]: of ψ = Σ gain · S/K², for each order of derivative (y, x)."""
@@ -136,7 +138,7 @@ def tabulate(spectrum: Array, k: Array, grid: SinhGrid, wall: Wall, omegas: Arra
             # Numbers that are almost too small for single precision are very slow.
             part = np.where(np.abs(part) > 1e-12 * np.abs(gain).max(), part, 0).astype(np.float32)
             passed = part[before] + share * np.diff(part)[before]
-            for (odd_y, odd_x), stream in streams.items():
+            for (odd_y, odd_x), stream in stream_functions.items():
                 psi = stream * passed
                 total += unit * np.array(
                     [waves[odd_y, y] @ psi @ waves[odd_x, x].T for y, x in derivatives]
@@ -146,11 +148,13 @@ def tabulate(spectrum: Array, k: Array, grid: SinhGrid, wall: Wall, omegas: Arra
     shape = (grid.count, grid.count, 5 if wall.has_permeability else 2, omegas.size, wall.nodes)
     table = np.empty(shape, np.complex64)
     for f, omega in enumerate(omegas):
-        for node, (value, slope) in enumerate(zip(*transfer(wall, omega, samples), strict=True)):
+        for node, (value, derivative) in enumerate(
+            zip(*transfer(wall, omega, samples), strict=True)
+        ):
             by_y, by_x = summed(value, (1, 0), (0, 1))
             parts = [by_y, -by_x]
             if wall.has_permeability:
-                parts += [*summed(slope, (0, 1), (1, 0)), *summed(value * samples**2, (0, 0))]
+                parts += [*summed(derivative, (0, 1), (1, 0)), *summed(value * samples**2, (0, 0))]
             table[..., f, node] = np.stack(parts, axis=-1)
     return prefiltered(table)
 

@@ -88,6 +88,6 @@ class PlateSection(Section):
     pose: Annotated[PlatePose, Field(repr=False)] = PlatePose()
 
     @property
-    def feels_tilt(self) -> bool:
+    def sensitive_to_tilt(self) -> bool:
         """False for round coils on the probe's axis, whose reading a small tilt does not change."""
         return bool(self.sensors) or any(c.shape != "round" or any(c.centre_mm) for c in self.coils)

@@ -11,6 +11,7 @@ import scipy
 
 import ecimg
 from ecimg_forward import plate_fields
+from ecimg_forward.cache import SOUND_READING, progress
 from ecimg_forward.numerics import MU0, Array, half_steps
 from ecimg_forward.plate_sources import Design
 from ecimg_forward.polynomial import Monomials
@@ -45,7 +46,7 @@ class SoundPlate:
         bins = self._bins(k.ravel())
         field, *by_tilt = _with_tilts(drive.spectrum, kx, ky)
         weights = []
-        for design in sensors:
+        for design in progress(sensors, SOUND_READING):
             own, *own_by_tilt = _with_tilts(design.spectrum, kx, ky).conj()
             products = [field * own]
             products += [a * own + field * b for a, b in zip(by_tilt, own_by_tilt, strict=True)]
@@ -77,21 +78,17 @@ class SoundPlate:
             readings.append(gamma @ (weights * np.exp(-2 * lift_off * self._k)).T)
         return np.array(readings)
 
+    def level(self) -> Array:
+        """[frequency, sensor], at the zero pose."""
+        return self.exact(np.zeros((1, 2)))[0]
+
     def polynomial(self, terms: Sequence[ecimg.PoseTerm], monomials: Monomials) -> Array:
-        """[1 + monomial, frequency, sensor]: the reading at the zero pose, then coefficients."""
+        """[monomial, frequency, sensor]: the coefficients of the change with the pose."""
         low, high = np.array([term.limits for term in terms]).T
         # Denser towards the limits, as Chebyshev's points are.
-        shares = (
-            np.sin(
-                np.random.default_rng(0).uniform(
-                    0, math.pi / 2, (2 * monomials.samples, len(terms))
-                )
-            )
-            ** 2
-        )
-        poses = low + (high - low) * shares
-        readings = self.exact(np.vstack([np.zeros(len(terms)), poses]))
-        return np.concatenate([readings[:1], monomials.fit(poses, readings[1:] - readings[0])])
+        draws = np.random.default_rng(0).random((2 * monomials.samples, len(terms)))
+        poses = low + (high - low) * np.sin(math.pi / 2 * draws) ** 2
+        return monomials.fit(poses, self.exact(poses) - self.level())
 
 
 def _with_tilts(spectrum: plate_fields.Spectrum, kx: Array, ky: Array) -> Array:

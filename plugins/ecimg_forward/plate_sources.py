@@ -114,8 +114,8 @@ class PlateSources:
     def waves(self, wall: Wall, omega: float) -> Array:
         """[wave, component, depth node]: A and then B, of waves that span every source's."""
         k = np.geomspace(1 / self._reach, 4 / min(d.lift_off for d in self._designs), 40)
-        value, slope = plate_fields.transfer(wall, omega, k)
-        return np.array([value, slope, 0 * value, k * value]).transpose(2, 0, 1)
+        value, derivative = plate_fields.transfer(wall, omega, k)
+        return np.array([value, derivative, 0 * value, k * value]).transpose(2, 0, 1)
 
     def _grid(self, design: Design) -> SinhGrid:
         lift_off, extent = design.lift_off, design.extent

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import scipy
@@ -14,6 +15,16 @@ from ecimg_forward.numerics import Array
 OVERSAMPLING = 4
 # Poses evaluated at once: their monomials then stay in the processor's cache.
 BATCH = 512
+
+
+class SoundPart(Protocol):
+    """The field or flux that one geometry reflects."""
+
+    def level(self) -> Array:
+        """[frequency, sensor], at the zero pose."""
+
+    def polynomial(self, terms: Sequence[ecimg.PoseTerm], monomials: "Monomials") -> Array:
+        """[monomial, frequency, sensor]: the coefficients of its change with the pose."""
 
 
 class Monomials:

@@ -72,9 +72,9 @@ class PlatePose(Section):
 
     def terms(self, gap: float, tilts: bool) -> list[ecimg.PoseTerm]:
         """The terms for a probe that is `gap` metres from the metal."""
-        room = gap / MM
-        default = LIFT_OFF_MM[0], LIFT_OFF_MM[1], max(LIFT_OFF_MM[2], room)
-        terms = [self.lift_off_mm.term("lift_off_mm", default, (-room / 2, 5 + 2 * room))]
+        clearance = gap / MM
+        default = LIFT_OFF_MM[0], LIFT_OFF_MM[1], max(LIFT_OFF_MM[2], clearance)
+        terms = [self.lift_off_mm.term("lift_off_mm", default, (-clearance / 2, 5 + 2 * clearance))]
         if tilts:
             terms += [self.tilt_mrad.term(f"tilt_{x}_mrad", TILT_MRAD, (-30, 30)) for x in "xy"]
         return [*terms, _conductivity(self.conductivity_percent)]
@@ -90,11 +90,11 @@ class PipePose(PlatePose):
 
     def terms(self, gap: float, tilts: bool = True) -> list[ecimg.PoseTerm]:
         """The terms for a probe that is `gap` metres from the metal."""
-        room = MOST_CLOSED * gap / MM
+        clearance = MOST_CLOSED * gap / MM
         return [
-            *(self.shift_mm.term(f"shift_{x}_mm", SHIFT_MM, (-room, room)) for x in "xy"),
+            *(self.shift_mm.term(f"shift_{x}_mm", SHIFT_MM, (-clearance, clearance)) for x in "xy"),
             *(self.tilt_mrad.term(f"tilt_{x}_mrad", TILT_MRAD, (-30, 30)) for x in "xy"),
-            self.lift_off_mm.term("lift_off_mm", RADIUS_MM, (-room / 3, room)),
+            self.lift_off_mm.term("lift_off_mm", RADIUS_MM, (-clearance / 3, clearance)),
             _conductivity(self.conductivity_percent),
         ]
 

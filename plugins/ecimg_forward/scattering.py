@@ -32,7 +32,7 @@ BAND_POINTS = 10
 MOST_SAMPLES = 20_000
 
 
-class _Effort(NamedTuple):
+class _Resolution(NamedTuple):
     lateral: int
     """Polynomial degree over a small outline."""
     depth: int
@@ -47,11 +47,11 @@ class _Effort(NamedTuple):
     """From this many half-lengths on, its field is taken as linear over the void."""
 
 
-EFFORTS = {
-    "rough": _Effort(lateral=2, depth=2, density=0.75, wavenumbers=9, far=2.5, distant=10),
-    "standard": _Effort(lateral=4, depth=3, density=1.2, wavenumbers=14, far=3.0, distant=20),
-    "fine": _Effort(lateral=8, depth=6, density=1.6, wavenumbers=24),
-    "linear": _Effort(lateral=8, depth=0, density=1.6, wavenumbers=24),
+RESOLUTIONS = {
+    "rough": _Resolution(lateral=2, depth=2, density=0.75, wavenumbers=9, far=2.5, distant=10),
+    "standard": _Resolution(lateral=4, depth=3, density=1.2, wavenumbers=14, far=3.0, distant=20),
+    "fine": _Resolution(lateral=8, depth=6, density=1.6, wavenumbers=24),
+    "linear": _Resolution(lateral=8, depth=0, density=1.6, wavenumbers=24),
 }
 
 
@@ -61,10 +61,10 @@ class _Outline(NamedTuple):
     shape: str
     length: float
     width: float
-    effort: _Effort
+    resolution: _Resolution
 
 
-class _View(NamedTuple):
+class _Sampling(NamedTuple):
     """An outline at its place under the probe: all that does not depend on the void's depths."""
 
     drive: Array
@@ -82,11 +82,11 @@ class Scatterer:
     def __init__(self, probe: Probe, drive_lift_off: float, sensor_lift_off: float) -> None:
         self._probe = probe
         # The distances over which the drive's field, and a sensor's, change.
-        self._smooth = 2 * drive_lift_off + probe.wall.thickness / 2
-        self._sharp = min(drive_lift_off, sensor_lift_off)
+        self._drive_scale = 2 * drive_lift_off + probe.wall.thickness / 2
+        self._sensor_scale = min(drive_lift_off, sensor_lift_off)
         self._extra_degrees = min(round(probe.wall.skin_depths(probe.omegas.max()) / 2), 8)
         self._factors = lru_cache(96)(self._factorise)
-        self._views = lru_cache(12)(self._view)
+        self._samplings = lru_cache(12)(self._sample)
         self._placed = lru_cache(12)(self._place)
         self._rule = lru_cache(64)(self._quadrature)
 
@@ -102,15 +102,18 @@ class Scatterer:
             "disc" if void.kind == "hole" else "rectangle",
             void.length,
             void.width,
-            EFFORTS[fidelity],
+            RESOLUTIONS[fidelity],
         )
         # In a pipe, lengths round the wall are laid out at the void's middle depth. It is rounded,
         # so that a small change of depth can reuse the sampled fields.
-        middle, rung = (start + end) / 2, wall.thickness / 16
-        metres, direction = around.metres(rung * round(middle / rung)), void.direction
+        middle, depth_step = (start + end) / 2, wall.thickness / 16
+        metres, direction = around.metres(depth_step * round(middle / depth_step)), void.direction
         if around.period and (void.kind == "groove" or void.width >= math.tau * around.metres()):
             metres = around.metres(middle)
-            outline, direction = _Outline("band", void.length, math.tau * metres, outline.effort), 0
+            outline, direction = (
+                _Outline("band", void.length, math.tau * metres, outline.resolution),
+                0,
+            )
         placing = void.centre, direction, metres
         area = outline.length * outline.width * (math.pi / 4 if outline.shape == "disc" else 1)
 
@@ -127,8 +130,8 @@ class Scatterer:
                 positions[batch].tobytes(),
                 b"" if poses is None else poses[batch, :-1].tobytes(),
             )
-            view = self._views(outline, *placing, *frames)
-            signal[batch] = (end - start) * self._full(outline, wall, start, end, view)
+            sampling = self._samplings(outline, *placing, *frames)
+            signal[batch] = (end - start) * self._full(outline, wall, start, end, sampling)
         if wall.has_permeability:
             # The metal's weak magnetisation is missing from the void too, and diverts no current.
             weights = self._probe.depth_weights(start, end, False, poses)
@@ -159,50 +162,52 @@ class Scatterer:
         sensors = sum(len(design.places) for design in probe.sensors)
         return np.array(signals, complex).reshape(-1, sensors, probe.omegas.size).swapaxes(1, 2)
 
-    def _full(self, outline: _Outline, wall: Wall, start: float, end: float, view: _View) -> Array:
+    def _full(
+        self, outline: _Outline, wall: Wall, start: float, end: float, sampling: _Sampling
+    ) -> Array:
         """F9. The signal per unit volume: the mean of Á·σp, where J(p) = jωσA."""
         probe = self._probe
         projection, factors = self._factors(outline, wall, start, end)
-        frequencies, nodes, functions, positions = view.drive.shape
-        solved, first = projection @ view.drive.reshape(frequencies, nodes, -1), 0
+        frequencies, nodes, functions, positions = sampling.drive.shape
+        solved, first = projection @ sampling.drive.reshape(frequencies, nodes, -1), 0
         by_function = solved.reshape(frequencies, -1, functions, positions)
         for family, matrices in factors:
             galerkin.solve(matrices, first, family.copies, by_function)
             first += family.copies * len(family.weights)
         at_nodes = (solved.swapaxes(1, 2) @ projection).reshape(frequencies, functions, -1, nodes)
         flat = np.ascontiguousarray(at_nodes.transpose(2, 1, 0, 3)).view(np.float32)
-        currents = view.weighted.T @ flat.reshape(positions, functions, -1)
-        currents = currents.reshape(positions, len(view.points), -1)
+        currents = sampling.weighted.T @ flat.reshape(positions, functions, -1)
+        currents = currents.reshape(positions, len(sampling.points), -1)
         sums = [
-            design.dot(view.points, probe.surface.v, currents, spans)
-            for design, spans in view.sensors
+            design.dot(sampling.points, probe.surface.v, currents, spans)
+            for design, spans in sampling.sensors
         ]
         signal = np.concatenate(sums, axis=2)
         return signal * (1j * probe.omegas * wall.metals[0].conductivity * probe.gain)[:, None]
 
     def _counts(self, outline: _Outline) -> tuple[int, int]:
         """A disc's harmonics and degree, or a rectangle's polynomials along and across."""
-        base, longest = outline.effort.lateral, max(outline.length, outline.width)
+        base, longest = outline.resolution.lateral, max(outline.length, outline.width)
         if outline.shape == "disc":
-            extra = min(int(outline.length / self._smooth), 6)
+            extra = min(int(outline.length / self._drive_scale), 6)
             return min(base // 2 + 1, 3) + extra, base + 2 * ((extra + 1) // 2)
         # Across a slender slot the field hardly varies, but the current turns sharply at its ends.
         ends = 2 * (min(outline.length, outline.width) <= longest / 5)
         along, across = (
-            min(base + 1 + ends + int(side / self._smooth), base + MOST_ALONG)
+            min(base + 1 + ends + int(side / self._drive_scale), base + MOST_ALONG)
             if side > longest / 5
             else base // 2 + 1
             for side in (outline.length, outline.width)
         )
         if outline.shape == "band":
-            return min(base + 1 + int(outline.length / self._smooth), base + MOST_ALONG), 1
+            return min(base + 1 + int(outline.length / self._drive_scale), base + MOST_ALONG), 1
         shrink = min(math.sqrt((MOST_OVER + 12 * base) / (along * across)), 1)
         return round(along * shrink), round(across * shrink)
 
     def _quadrature(self, outline: _Outline) -> outlines.Rule:
         counts = self._counts(outline)
         along, across = (
-            min(outline.effort.density * side / self._sharp, 100)
+            min(outline.resolution.density * side / self._sensor_scale, 100)
             for side in (outline.length, outline.width)
         )
         if outline.shape == "disc":
@@ -224,7 +229,7 @@ class Scatterer:
             poses = np.pad(np.frombuffer(pose_bytes).reshape(len(positions), -1), ((0, 0), (0, 1)))
         return self._probe.placed(positions, poses, np.array(near))
 
-    def _view(
+    def _sample(
         self,
         outline: _Outline,
         centre: tuple[float, float],
@@ -232,16 +237,16 @@ class Scatterer:
         metres: float,
         position_bytes: bytes,
         pose_bytes: bytes,
-    ) -> _View:
+    ) -> _Sampling:
         probe, around = self._probe, self._probe.surface.v
         # Only the drive of a posed plate probe is placed for a point.
         near = centre if pose_bytes and not around.period else (0.0, 0.0)
         parts, sensors = self._placed(position_bytes, pose_bytes, near)
 
         # Each sensor takes the coarsest rule that its distance allows. The drive takes the finest.
-        half, effort = max(outline.length, outline.width) / 2, outline.effort
-        far = effort.far * (half + self._sharp)
-        limits = far, max(far, effort.distant * half)
+        half, resolution = max(outline.length, outline.width) / 2, outline.resolution
+        far = resolution.far * (half + self._sensor_scale)
+        limits = far, max(far, resolution.distant * half)
         tiers = []
         for design in sensors:
             offsets = design.origins - centre
@@ -249,8 +254,8 @@ class Scatterer:
             tiers.append(np.searchsorted(limits, distances) * design.pointlike)
         rule, spans = self._rules(outline, max(int(each.max()) for each in tiers))
         points = _points(rule, outline, centre, direction, metres)
-        turning = _turning(direction)[:, : probe.components].astype(np.float32)
-        weighted = (rule.weighted @ turning).reshape(-1, len(points) * probe.components)
+        rotation = _rotation(direction)[:, : probe.components].astype(np.float32)
+        weighted = (rule.weighted @ rotation).reshape(-1, len(points) * probe.components)
 
         own = spans[0, 1]
         field = parts[0].sample(points[:own], around, probe.components)
@@ -260,12 +265,12 @@ class Scatterer:
         drive = (weighted[:, : flat.shape[1]] @ flat).view(np.complex64)
         drive = drive.reshape(*drive.shape[:2], *field.shape[4:]).transpose(2, 3, 1, 0)
         spanned = [(design, spans[own]) for design, own in zip(sensors, tiers, strict=True)]
-        return _View(np.ascontiguousarray(drive), points, weighted, spanned)
+        return _Sampling(np.ascontiguousarray(drive), points, weighted, spanned)
 
     def _rules(self, outline: _Outline, coarsest: int) -> tuple[outlines.Rule, Array]:
         """The rules for near, far and distant sensors as one, and the span of points of each."""
         # A far sensor's field is smooth over the void, and needs no more points than the basis.
-        sparse = self._rule(outline._replace(effort=outline.effort._replace(density=0)))
+        sparse = self._rule(outline._replace(resolution=outline.resolution._replace(density=0)))
         rules = self._rule(outline), sparse, outlines.linear_rule(sparse)
         return outlines.joined(rules[: coarsest + 1])
 
@@ -275,11 +280,11 @@ class Scatterer:
         """The projection […, degree, depth node], and each family with its factors."""
         probe, counts = self._probe, self._counts(outline)
         if outline.shape == "disc":
-            basis = outlines.disc_basis(*counts, outline.effort.wavenumbers)
+            basis = outlines.disc_basis(*counts, outline.resolution.wavenumbers)
         else:
             aspect = math.inf if outline.shape == "band" else outline.width / outline.length
-            basis = outlines.rectangle_basis(aspect, counts, outline.effort.wavenumbers)
-        degrees = outline.effort.depth + self._extra_degrees
+            basis = outlines.rectangle_basis(aspect, counts, outline.resolution.wavenumbers)
+        degrees = outline.resolution.depth + self._extra_degrees
         k = basis.wavenumbers / (outline.length / 2)
         depth = kernel(wall, probe.omegas, start, end, degrees, k)
         sides = outline.length, outline.width, end - start
@@ -308,7 +313,7 @@ def _points(
     return rule.points @ placing + centre
 
 
-def _turning(direction: float) -> Array:
+def _rotation(direction: float) -> Array:
     """Takes row vectors (along, across, depth) to (u, v, depth)."""
     cos, sin = math.cos(direction), math.sin(direction)
     return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
