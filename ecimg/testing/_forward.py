@@ -9,6 +9,7 @@ import numpy as np
 from ecimg.contracts.arrays import Phasors
 from ecimg.contracts.forward import Fidelity, ForwardModel, Void
 from ecimg.contracts.surface import Region, Surface
+from ecimg.testing._optional_members import check_optional_members
 from ecimg.testing._subject import Plugin, Subject
 
 # The trial void's side, in voxels.
@@ -26,7 +27,8 @@ def check_forward_model(
 
     Its geometry and its sensitivity must fit each other, and it must refuse an unknown key. If it
     gives responses, they must agree with the sensitivity, also when probe and void move together.
-    This shows that the model is consistent, not that its physics is right.
+    Any optional members must come in whole groups, and agree with the rest. This shows that the
+    model is consistent, not that its physics is right.
     """
     subject, frequencies = Subject("forward model", model), tuple(frequencies_hz)
     with subject.during("when it is made"):
@@ -43,6 +45,8 @@ def check_forward_model(
         sensitivity = _checked_sensitivity(subject, made, len(frequencies))
     with subject.during("in response()"):
         _check_response(subject, made, sensitivity)
+    void, _ = _trial_void(made, sensitivity, (0.0, 0.0))
+    check_optional_members(subject, made, void, len(frequencies))
 
 
 def _check_description(subject: Subject, model: ForwardModel) -> None:
