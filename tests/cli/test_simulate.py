@@ -15,13 +15,13 @@ def run(tmp_path, scans):
     def frames(name, **options):
         out = tmp_path / "out.csv"
         simulate(scans / f"{name}.json", out, overwrite=True, **options)
-        return arrays(out)
+        return arrays(out, options.get("profile"))
 
     return frames
 
 
-def arrays(path):
-    frames = list(ecimg.read_scan(path, profile_for(path, None)).frames())
+def arrays(path, profile=None):
+    frames = list(ecimg.read_scan(path, profile_for(path, profile)).frames())
     positions = np.round([frame.position for frame in frames], 9) * 1e3
     return positions, np.array([frame.readings for frame in frames])
 
@@ -92,6 +92,33 @@ def test_gains_belong_to_the_probe_and_drift_to_the_scan(run):
     np.testing.assert_allclose(abs(moved), 1e-7, rtol=1e-3)
 
 
+def test_wobble_is_smooth_follows_the_seed_and_is_as_strong_as_the_models_at_that_size(run):
+    options = {"profile": "two-coil-bobbin", "positions": "0:4000:2", "wobble": 0.1}
+    one, again, other = (run("pipe-clean", seed=seed, **options)[1] for seed in (1, 1, 2))
+    assert (one == again).all()
+    assert np.linalg.norm(one - other) > 0.5 * np.linalg.norm(one)
+    assert np.linalg.norm(np.diff(one, axis=0)) < 0.4 * np.linalg.norm(one)
+    # A centred bobbin's reading changes as the square of its shift, whose mean is twice the rms².
+    steady = ecimg.load_profile("two-coil-bobbin").model.sound([[1e-4, 1e-4, 0, 0, 0, 0]])[0]
+    assert one.mean(axis=0) == pytest.approx(steady, rel=0.15)
+
+
+def test_lift_off_weakens_a_defect_and_is_nulled_on_sound_metal(run):
+    level, lifted = (run("plate-single", lift_off=mm)[1] for mm in (0, 0.5))
+    assert 0.4 < np.linalg.norm(lifted) / np.linalg.norm(level) < 0.8
+    assert not run("pipe-clean", lift_off=0.1)[1].any()
+
+
+def test_a_support_adds_its_signal_and_changes_that_of_a_defect_under_it(run, tmp_path):
+    hole = {"kind": "hole", "diameter_mm": 2, "from_mm": 0.5, "to_mm": 1.09, "angle_deg": 0}
+    (tmp_path / "hole.json").write_text(json.dumps([hole | {"z_mm": 20}]))
+    options = {"profile": "two-coil-bobbin", "positions": "0:40:1"}
+    support = run("pipe-clean", support=[20], **options)[1]
+    assert support[:, :, 0] == pytest.approx(support[::-1, :, 1], rel=1e-3)
+    alone, both = (run(tmp_path / "hole", support=at, **options)[1] for at in ([], [20]))
+    assert 0.05 < np.linalg.norm(both - support - alone) / np.linalg.norm(alone) < 0.3
+
+
 def test_steel_is_refused_with_the_option_that_works(run, tmp_path):
     steel = tmp_path / "steel.toml"
     text = ecimg.load_profile("bobbin-10").text
@@ -110,6 +137,10 @@ def test_steel_is_refused_with_the_option_that_works(run, tmp_path):
         ({"positions": "0:1e6:0.001"}, "10,000,000 frames"),
         ({"noise": -1.0}, "--noise"),
         ({"drift": float("nan")}, "--drift"),
+        ({"wobble": 2.0}, "shift_x_mm of 0 ± 4 passes the limits"),
+        ({"tilt": -1.0}, "--tilt"),
+        ({"lift_off": float("nan")}, "lift_off_mm"),
+        ({"support": [float("inf")]}, "finite"),
         ({"dead": [10]}, "sensors 0 to 9"),
         ({"profile": "plate-8x8"}, "x_mm is missing"),
     ],
