@@ -34,6 +34,8 @@ def growth_between(old: Indication, new: Indication) -> Growth:
     """The interval is [new low − old high, new high − old low]: growth only if it is above 0."""
     before, after = known_wall(old), known_wall(new)
     percent = round(new.wall_percent - old.wall_percent, 1)
+    if old.pending or new.pending:
+        return Growth("undetermined", note="It is yet to be sized.")
     if before is None or after is None:
         return Growth("undetermined", percent, note="A size is not reliable, so it may have grown.")
     interval = round(after[0] - before[1], 1), round(after[1] - before[0], 1)

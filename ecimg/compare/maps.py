@@ -1,5 +1,6 @@
 """Compares two maps of one part."""
 
+import cmath
 import math
 from datetime import date
 from typing import Any, get_args
@@ -16,7 +17,7 @@ from ecimg.contracts.identity import date_of, identity_of, other_part
 from ecimg.contracts.surface import Region
 from ecimg.findings.acceptance import PIT_DIAMETER_MM
 from ecimg.findings.calls import reviewed
-from ecimg.findings.places import centres, separations_mm
+from ecimg.findings.places import centres
 from ecimg.formats.maps.coverage import coverage
 from ecimg.formats.maps.reader import StoredMap
 from ecimg.report.wording import counted
@@ -66,11 +67,20 @@ class _Side:
         return bool(covered.all())
 
     def covering(self, place: dict[str, Any]) -> int | None:
-        """The number of an indication whose extent takes in a place."""
+        """The number of an indication whose rectangle takes in a place."""
         surface, found = self.stored.surface, self.stored.indications
-        point = np.array([place[axis.key] for axis in surface.axes], float)
-        apart = separations_mm(centres(found, surface), point, surface)
-        return next((k + 1 for k, one in enumerate(found) if apart[k] <= one.length_mm / 2), None)
+        apart = np.array([place[axis.key] for axis in surface.axes], float) - centres(
+            found, surface
+        )
+        u, v = (
+            np.nan_to_num(axis.shortest(apart[:, k] / axis.scale)) * axis.metres() * 1e3
+            for k, axis in enumerate(surface.axes)
+        )
+        for k, one in enumerate(found):
+            turned = complex(u[k], v[k]) * cmath.rect(1, -math.radians(one.direction_deg))
+            if abs(turned.real) <= one.length_mm / 2 and abs(turned.imag) <= one.width_mm / 2:
+                return k + 1
+        return None
 
     def as_dict(self) -> Record:
         """Which map this is."""
@@ -98,9 +108,12 @@ def compare(old_map: StoredMap, new_map: StoredMap, dates: Dates, reject_percent
     partners = {j: i for i, j in matching.pairs.items()}
     changes = []
     for j, found in enumerate(new.indications):
+        before = alignment.inverse().place(found.place)
         if (i := partners.get(j)) is not None:
             grown = growth.growth_between(old.indications[i], found)
-        elif old.inspected(alignment.inverse().place(found.place)):
+        elif number := old.covering(before):
+            grown = Growth("undetermined", note=f"It may have been part of old #{number}.")
+        elif old.inspected(before):
             grown = growth.growth_from_nothing(found)
         else:
             grown = Growth("not inspected before")
@@ -141,7 +154,7 @@ def _check_alike(old: StoredMap, new: StoredMap) -> None:
 
 def _absence(new: _Side, place: dict[str, Any]) -> Growth:
     if number := new.covering(place):
-        return Growth("not seen again", note=f"It may now be part of indication {number}.")
+        return Growth("not seen again", note=f"It may now be part of new #{number}.")
     return Growth("not seen again" if new.inspected(place) else "not inspected again")
 
 

@@ -20,10 +20,12 @@ import numpy as np
 from ecimg.compare.landmarks import Landmarks
 from ecimg.contracts.arrays import Indices, Reals
 
-# These describe the trade's practice, and were not fitted. A start is set by hand to some
-# centimetres, though it may be anywhere (a Cauchy scale). An encoder's wheel is true to a per cent
-# or two. It slips, and the probe twists, by about 2 mm in a metre.
-START_MM, STRETCH, SLIP_MM2_PER_MM = 50.0, 0.015, 2.0**2 / 1000
+# These describe the trade's practice, and were not fitted. A start is set to a datum as often as
+# by hand, and may be anywhere: these are Cauchy scales.
+DATUM_MM, START_MM = 2.0, 50.0
+# An encoder's wheel is true to a per cent or two. It slips, and the probe twists, by about 2 mm in
+# a metre.
+STRETCH, SLIP_MM2_PER_MM = 0.015, 2.0**2 / 1000
 # The chance that a landmark is seen again.
 SEEN = 0.9
 # Likeness: most indications do not grow measurably, and one that shrinks was sized wrongly.
@@ -104,9 +106,9 @@ class _Hypotheses:
         old, new = self._old, self._new
         offset = new.place_mm - old.place_mm[self._anchor]
         travelled = old.place_mm[self._anchor] - old.extent_mm[:, 0]
-        scale = START_MM + STRETCH * abs(travelled)
+        scales = np.array([DATUM_MM, START_MM])[:, None, None] + STRETCH * abs(travelled)
         apart = np.minimum(abs(offset), abs(offset - new.extent_mm[:, 0] + old.extent_mm[:, 0]))
-        along, across = -np.log(math.pi * scale * (1 + (apart / scale) ** 2)).T
+        along, across = np.log((scales / math.pi / (scales**2 + apart**2)).mean(axis=0)).T
         # A probe goes into a tube at any angle.
         return along if self._turn else along + np.nan_to_num(across + math.log(self._width))
 

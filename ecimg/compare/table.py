@@ -98,12 +98,12 @@ def _entries(changes: list[Record], limit: float) -> list[str]:
 
 def _side(age: str, found: Record) -> str:
     """Such as `old #2 30% (26-34)`, rounded as a report rounds it."""
-    interval = wording.wall_interval(Indication.from_dict(found), "-")
+    indication = Indication.from_dict(found)
+    wall, interval = wording.wall_loss(indication), wording.wall_interval(indication).strip("?")
+    size = f"{wall.rstrip('?')}%{'?' * wall.endswith('?')}" if wall else "not sized"
     number = f" #{found['number']}" if found["number"] else ""
     call = f" {_CALLS[found['call']]}" if found["call"] else ""
-    return (
-        f"{age}{number} {wording.figure('wall_percent', found['wall_percent'])}% ({interval}){call}"
-    )
+    return f"{age}{number} {size}{f' ({interval})' * bool(interval)}{call}"
 
 
 def _forecast(change: Record, limit: float) -> str:

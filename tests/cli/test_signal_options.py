@@ -20,9 +20,9 @@ def test_given_options_override_the_stored_ones_and_keep_the_rest(bobbin):
     assert signal_options(bobbin, null="8", reading_unit="-2e-3") == SignalOptions(8, scale=-2e-3)
 
 
-def test_a_null_file_gives_each_channels_median_and_none_for_a_dead_one(bobbin, tmp_path):
+def test_a_null_file_gives_each_channels_level_and_none_for_a_dead_one(bobbin, tmp_path):
     alive = np.ones((4, 10)) * (np.arange(10) != 7)
-    frames = [ecimg.Frame((0, 0), size * alive * (1 + 2j)) for size in (1, 2, 90)]
+    frames = [ecimg.Frame((0, 0), size * alive * (1 + 2j)) for size in (1, 1.5, 2.5, 3, 90)]
     write_scan(tmp_path / "sound.csv", frames, bobbin)
     reference = signal_options(bobbin, null=str(tmp_path / "sound.csv")).null_reference
     assert reference.readings == ((*[2 + 4j] * 7, None, 2 + 4j, 2 + 4j),) * 4

@@ -40,6 +40,13 @@ def test_growth_is_what_two_reliable_intervals_cannot_both_hold(compared, now, c
     assert [one["change"] for one in changes] == [change]
 
 
+def test_a_pit_within_an_old_patch_is_neither_new_nor_unchanged(compared):
+    patch = hole(150, 90, kind="patch", length_mm=24, width_mm=4)
+    _, (beside, pit, _) = compared([patch], [patch, hole(150, 120), hole(160, 90, 1.5)])
+    assert beside["change"] == "new"
+    assert (pit["change"], pit["note"]) == ("undetermined", "It may have been part of old #3.")
+
+
 def test_a_pit_at_another_angle_is_another_pit(compared):
     _, changes = compared([hole(150, 90)], [hole(150, 200)])
     assert [one["change"] for one in changes] == ["new", "not seen again"]

@@ -3,6 +3,8 @@
 import pytest
 
 import ecimg
+from ecimg.batch.row import Row
+from ecimg.batch.summary import write_summary
 from tests.release import interface
 
 # Users write these, so a new member would break their classes.
@@ -86,3 +88,9 @@ def test_reports_and_routes_keep_their_keys_and_columns(age, part, old_map, rele
         assert missing_keys(was, now[name]) == [], name
     was = released[part]["columns"]
     assert interface.columns(interface.run("report", old_map, "--csv"))[: len(was)] == was
+
+
+def test_a_batchs_table_starts_with_the_columns_that_it_had(released, tmp_path):
+    write_summary([Row(tube="a", verdict="failed", reason="")], tmp_path, None)
+    was, text = released["batch"], (tmp_path / "tubes.csv").read_text(encoding="utf-8-sig")
+    assert interface.columns(text)[: len(was)] == was

@@ -42,6 +42,14 @@ def test_a_map_is_reported_drawn_and_exported(old_map, tmp_path):
     assert (tmp_path / "map.vtk").read_bytes().startswith(b"# vtk")
 
 
+def test_a_map_takes_calls_and_is_compared_with_a_new_one(old_map, part, scans, tmp_path):
+    old = ecimg.open_map(old_map)
+    old.confirm(1, by="Analyst 1", reason="Drilled")
+    new = ecimg.replay(scans / f"{part}-single.csv", tmp_path / "new.zarr")
+    (found,) = ecimg.compare_inspections(old, new)["indications"]
+    assert (found["change"], found["old"]["call"]) == ("unchanged", "confirm")
+
+
 def test_every_profile_loads(samples):
     files = list((samples / "profiles").glob("*.toml"))
     assert len(files) == 5

@@ -16,7 +16,7 @@ from distributed import Client
 import ecimg
 from ecimg.batch.cluster import LOOPBACK
 from ecimg.batch.folder import MAPS, TABLE
-from ecimg.formats.scans.scan import write_scan
+from ecimg.formats.scans.writer import write_scan
 from ecimg_probes.simulated import SimulatedProbe
 from tools.live_rig import same_map
 
