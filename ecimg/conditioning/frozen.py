@@ -89,7 +89,8 @@ class FrozenReadings:
         others_live = (runs == 0).any(axis=(1, 2))[:, None]
         if (sensors := frozen(1)[:, 0] & others_live).any():
             size = np.fmax.reduce(abs(block.sent), axis=1)
-            railed = size > np.fmax.reduce(np.where(sensors, 0, size), axis=1, keepdims=True)
+            live = np.fmax.reduce(np.where(sensors, 0, size), axis=1, keepdims=True)
+            railed = size > live + _COARSEST * self._noise
             block.leave_out_sensors(sensors & railed, "saturated")
             block.leave_out_sensors(sensors, "dead")
         # Nor is one channel, while its whole sensor does.

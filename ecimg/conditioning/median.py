@@ -18,7 +18,7 @@ def level_of(frames: Phasors) -> Phasors:
     Frames are left out whole. A median for each channel would bend the patterns of wobble.
     """
     offsets = abs(frames - median_of(frames)).reshape(len(frames), -1)
-    distances = np.fmax(offsets, 0).max(axis=1)
-    usual = np.median(distances[distances > 0]) if distances.any() else 0
+    distances = np.fmax.reduce(offsets, axis=1)
+    usual = np.ma.filled(np.ma.median(np.ma.masked_invalid(distances)), 0)
     near = np.ma.masked_invalid(frames[distances <= 2 * usual])
-    return np.ma.filled(near.mean(axis=0), np.nan)
+    return np.ma.filled(near.mean(axis=0), np.nan) if len(near) else frames[0]

@@ -1,5 +1,7 @@
 """Holds the frames that share a place to one another, since they will be averaged."""
 
+import itertools
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -12,9 +14,9 @@ from ecimg.contracts.surface import Surface
 
 Node = tuple[int, int]
 
-# Two frames disagree if they differ by more than noise, and by this share of the larger signal.
-# A signal must treble to do that, which takes over 2 mm under the built-in probes.
-_SHARE = 0.7
+# Two frames disagree if they differ by more than noise, and by this share of the largest signal
+# within this reach (metres). An encoder's error of 1 mm gives less, under the built-in probes.
+_SHARE, _REACH = 0.7, 0.004
 # The noise in use may be this much under the true one before it is raised.
 _NOISE_SLACK = 1.25
 # Nodes of a signal that are remembered, in values: 25 m of solid defect under the bobbin.
@@ -37,12 +39,14 @@ class Revisits:
 
     def __init__(self, surface: Surface, episodes: Episodes) -> None:
         self._pitch, self._episodes = (surface.u.step, surface.v.step), episodes
+        # In nodes, along each axis on which the probe travels.
+        reach = [math.ceil(_REACH / axis.step) for axis in surface.travel] + [0]
+        self._near = list(itertools.product(*(range(-n, n + 1) for n in reach[:2])))
         self._visited: dict[Node, bytearray] = defaultdict(lambda: bytearray(_PAGE))
-        self._signals: dict[Node, Phasors] = {}
+        self._signals: dict[Node, tuple[float, Phasors]] = {}
         self._node: Node | None = None
         self._is_first_visit = self._stuck = False
-        # Of the last frame, and of the last at the node before.
-        self._power = self._power_before = 0.0
+        self._around: float | None = None
 
     def screen(self, block: Block, residual: Residual, noises: list[Reals]) -> None:
         """Leave out the frames that disagree with the first at their place."""
@@ -55,12 +59,11 @@ class Revisits:
             page, slot = self._visited[node[0] // _PAGE, node[1]], node[0] % _PAGE
             if node != self._node:
                 self._node, self._is_first_visit, self._stuck = node, not page[slot], False
-                self._power_before = self._power
-            self._power = power
+                self._around = None
             if not page[slot]:
                 page[slot] = 1
                 if power > residual.loud:
-                    self._remember(node, residual.readings[index])
+                    self._remember(node, residual.readings[index], power)
             elif self._stuck or (
                 (power > residual.loud or node in self._signals)
                 and self._disagrees(node, residual, index, noises[index])
@@ -72,19 +75,21 @@ class Revisits:
                 else:
                     self._episodes.mark("visits-disagree", _DIFFERS, step)
 
-    def _remember(self, node: Node, readings: Phasors) -> None:
+    def _remember(self, node: Node, readings: Phasors, power: float) -> None:
         if len(self._signals) * readings.size > _MOST_VALUES:
             # A place that is forgotten counts as new, and never as sound.
             for old in list(self._signals)[: len(self._signals) // 2]:
                 del self._signals[old]
                 self._visited[old[0] // _PAGE, old[1]][old[0] % _PAGE] = 0
-        self._signals[node] = readings.astype(np.complex64)
+        self._signals[node] = power, readings.astype(np.complex64)
 
     def _disagrees(self, node: Node, residual: Residual, index: int, noise: Reals) -> bool:
-        now = residual.values[index]
-        first = self._signals.get(node)
-        first = 0 * now if first is None else (first / noise[:, None]).view(float).ravel()
-        difference, before = mean_square(np.array([now - first, first])).tolist()
-        # Within one step of a coarse encoder a signal may pass through 0, but then it had a past.
-        largest = max(before, self._power, self._power_before if self._is_first_visit else 0)
-        return bool(difference > max(2 * _NOISE_SLACK**2 * residual.loud, _SHARE**2 * largest))
+        change = residual.values[index]
+        if node in self._signals:
+            change = change - (self._signals[node][1] / noise[:, None]).view(float).ravel()
+        if (difference := float(mean_square(change))) < 2 * _NOISE_SLACK**2 * residual.loud:
+            return False
+        if self._around is None:
+            near = ((node[0] + u, node[1] + v) for u, v in self._near)
+            self._around = max((self._signals[n][0] for n in near if n in self._signals), default=0)
+        return difference > _SHARE**2 * max(residual.power[index], self._around)
