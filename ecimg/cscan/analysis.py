@@ -51,7 +51,7 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
     if len(readings) < FEWEST_STATIONS:
         return _across_sensors(readings, is_real, threshold)
 
-    dead = ~(abs(readings - median_of(readings)) > 0).any(axis=(0, 1))
+    dead = np.count_nonzero(abs(readings - median_of(readings)) > 0, axis=(0, 1)) == 0
     readings = np.where(dead, np.nan, readings)
     step_mm = 1e3 * np.median(np.linalg.norm(np.diff(positions, axis=0), axis=1))
     window = max(_SHORTEST_WINDOW, round(min(settings.baseline_mm / step_mm, len(readings))))
@@ -84,7 +84,7 @@ def _over_noise(balanced: Phasors, sound: Mask, window: int, is_real: bool, floo
     ratios = np.stack(
         [to_noise(local[:, k], sound[:, k], floor[:, k].min()) for k in range(sound.shape[1])], 1
     )
-    shared = to_noise(parts(np.hstack(common), is_real), sound.all(axis=1), floor.min())
+    shared = to_noise(parts(np.hstack(common), is_real), np.min(sound, axis=1), floor.min())
     return np.maximum(ratios, np.outer(shared, np.max(seen, axis=0)))
 
 

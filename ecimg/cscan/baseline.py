@@ -18,7 +18,7 @@ def baseline(readings: Phasors, sound: Mask, window: int) -> Phasors:
     window = min(window, count)
     starts = np.linspace(0, count - window, -(-2 * (count - window) // window) + 1).astype(int)
     members = starts + np.arange(window)[:, None]
-    used = sound[members] & np.isfinite(readings).all(axis=1)[members]
+    used = (sound & np.isfinite(readings).all(axis=1))[members]
     knots = median_of(np.where(used, members[..., None], np.nan) + 0j).real
     kept = used.mean(axis=0) >= _SOUND_SHARE
     level = np.zeros_like(readings) + median_of(readings)

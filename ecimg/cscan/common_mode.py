@@ -42,17 +42,19 @@ def separated(signal: Phasors, sound: Mask) -> tuple[Phasors, Phasors, Reals]:
         scale = np.maximum(np.median(misfit, axis=1), np.median(misfit[known]))[:, None]
         weights = known / (1 + (misfit / (_CAUCHY * scale + 1e-12)) ** 2)
     seen = np.linalg.norm(patterns, axis=1)
-    return np.where(known, own, np.nan), amounts, seen / seen.max()
+    usual = np.median(abs(amounts), axis=0)
+    return np.where(known, own, np.nan), amounts / np.maximum(usual, 1), seen / seen.max()
 
 
 def _patterns(sound: Phasors) -> Phasors:
     """[sensor, pattern]: the principal components that stand out of the others."""
-    sensors = np.count_nonzero(sound.any(axis=0))
+    sensors = int(np.count_nonzero(sound.any(axis=0)))
     most = min(_MOST_PATTERNS, min(sensors, len(sound) // 2) // _SENSORS_A_PATTERN)
     if not most:
         return np.zeros((sound.shape[1], 0), complex)
-    power, vectors = np.linalg.eigh(sound.T @ sound.conj())
-    power, vectors = power[::-1][:sensors], vectors[:, ::-1]
+    vectors = np.linalg.eigh(sound.T @ sound.conj()).eigenvectors[:, ::-1][:, :sensors]
+    # At most stations, or else it is a defect that has not yet been told from sound metal.
+    power = np.median(abs(sound @ vectors.conj()) ** 2, axis=0)
     # The upper edge of the Marchenko–Pastur law.
     edge = power[most:].mean() * (1 + np.sqrt(sensors / len(sound))) ** 2
     return vectors[:, :most][:, power[:most] > _STANDS_OUT * edge]

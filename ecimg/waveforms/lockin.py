@@ -74,7 +74,7 @@ def lock_in(
     count = max(1, min(-(-record.shape[1] // _LONGEST), int(_periods(record, rate_hz, tones) / 16)))
     parts = [_demodulate(part, rate_hz, tones, railed) for part in np.array_split(record, count, 1)]
     ratios, variances, clips = map(np.array, zip(*parts, strict=True))
-    clipped = clips.any(axis=0)
+    clipped = clips.max(axis=0)
     return Demodulation(
         np.where(clipped, np.nan, ratios.mean(axis=0)),
         np.where(clipped, np.nan, np.sqrt(variances.sum(axis=0)) / count),
@@ -166,7 +166,8 @@ def _locked(
         clock += step
         if abs(step) * omegas.max() * samples < _SETTLED or abs(clock - 1) > 2 * CLOCK_TOLERANCE:
             break
-    return clock, *(each[:count] + step * each[count:] for each in (rows, rows_in_hum))
+    waves, in_hum = (each[:count] + step * each[count:] for each in (rows, rows_in_hum))
+    return clock, waves, in_hum
 
 
 def _waves(clock: float, omegas: Reals, samples: int) -> Reals:
