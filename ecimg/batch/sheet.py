@@ -23,7 +23,8 @@ def sheet(rows: list[Row]) -> dict[str, Any]:
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         groups[row.component if row.row and row.column else UNPLACED].append(row)
-    grids, tubes, top = [], [], 0
+    tubes: list[dict[str, Any]] = []
+    grids, top = [], 0
     for title in sorted(groups, key=lambda title: (title == UNPLACED, _natural(title))):
         members = groups[title]
         down, across = (_places(getattr(row, key) for row in members) for key in ("row", "column"))

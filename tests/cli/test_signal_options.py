@@ -4,7 +4,7 @@ import pytest
 import ecimg
 from ecimg.cli.signal_options import signal_options
 from ecimg.conditioning.conditioner import SignalOptions
-from ecimg.formats.scans.scan import write_scan
+from ecimg.formats.scans.writer import write_scan
 
 
 @pytest.fixture(scope="module")
