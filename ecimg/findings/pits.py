@@ -38,7 +38,7 @@ class Pits:
         self._shape = frequencies, sensors
         self._layers = _real(sensitivity).reshape(2 * frequencies * sensors, layers, -1)
         """[reading, depth, place]."""
-        patterns = np.zeros((0, *self._shape)) if nuisance is None else nuisance
+        patterns = np.zeros((0, *self._shape), complex) if nuisance is None else nuisance
         self._nuisance = _real(np.moveaxis(patterns, 0, -1)).reshape(
             len(self._layers), len(patterns)
         )

@@ -43,7 +43,7 @@ def coverage(stored: StoredMap, depth_percent: float, diameter_mm: float) -> dic
     surface, detection, smallest = stored.surface, stored.detection, None
     if detection:
         extent = detection.scanned
-        needed, lowest = detection.needed(depth_percent, diameter_mm), []
+        needed, lowest = detection.needed(depth_percent, diameter_mm), list[int]()
         gaps = _gaps(_missing(stored.planes["detectability"], extent, needed, lowest))
         smallest = float(detection.smallest_pit_mm(min(lowest, default=0), depth_percent))
     else:

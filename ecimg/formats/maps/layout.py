@@ -74,23 +74,23 @@ class Layout:
     keys: Keys = Keys.FLAT
 
     @property
-    def tile(self) -> tuple[int, int, int]:
+    def tile(self) -> tuple[int, ...]:
         """The shape of a chunk of voxels."""
         return self.surface.layers, self.surface.v.period or TILE_V, TILE_U
 
     @cached_property
     def voxels(self) -> dict[str, Voxels]:
         """The arrays [depth, v, u] and [v, u], by name."""
-        dimensions = "depth", self.surface.v.name, self.surface.u.name
-        shape = self.surface.layers, *self.region.shape
+        dimensions: tuple[str, ...] = "depth", self.surface.v.name, self.surface.u.name
+        shape: tuple[int, ...] = self.surface.layers, *self.region.shape
         origin = self.region.u.start, self.region.v.start
         kinds = {"with depth" if self.surface.has_depth else "without depth", None}
         kinds |= {"sized"} if self.sized else set()
         voxels = {}
         for name, quantity in QUANTITIES.items():
             if quantity.only in kinds:
-                kept = slice(0 if quantity.layered else 1, None)
-                grid = dimensions[kept], shape[kept], self.tile[kept]
+                first = 0 if quantity.layered else 1
+                grid = dimensions[first:], shape[first:], self.tile[first:]
                 attributes = {"description": quantity.description}
                 array = Array(self.path / name, *grid, quantity.dtype, attributes, self.keys)
                 voxels[name] = Voxels(array, origin, self.surface.v.period)

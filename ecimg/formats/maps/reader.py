@@ -36,6 +36,9 @@ from ecimg.formats.maps.voxels import Tile, Voxels
 SILENCE_S = 10
 # A writer moves chunks only when the map has doubled at its front, and when it ends.
 MOST_READINGS_OF_ROOT = 3
+# Of the root's record. An older map has no checksum that would show the loss of one.
+REQUIRED_KEYS = {"software", "run", "started", "updated", "ended", "stopped", "profile", "options"}
+REQUIRED_KEYS |= {"blind_spots", "frames", "lost_frames", "notes"}
 
 
 class Fit(NamedTuple):
@@ -80,6 +83,8 @@ class StoredMap:
         self._is_sealed = "chunks" in self.record or "checksum" in self.record
         """False for a map of the first release, which has checksums of its chunks alone."""
         if self._is_sealed and not integrity.is_sealed(self.record):
+            raise damaged(self.path / METADATA, "damaged")
+        if REQUIRED_KEYS - self.record.keys():
             raise damaged(self.path / METADATA, "damaged")
         try:
             self._members = document["consolidated_metadata"]["metadata"]

@@ -75,8 +75,8 @@ class Tiles:
         untouched = not any(key in self._held or key in self._stored for key in keys)
         if untouched and seen.shape == self._shape[1:] and seen.all():
             # Most of a part is sound, and takes no memory.
-            for key, value in zip(keys, (np.float32(SOUND), np.uint8(1)), strict=True):
-                self._held[key] = np.broadcast_to(value, self._shape)
+            self._held[keys[0]] = np.broadcast_to(np.float32(SOUND), self._shape)
+            self._held[keys[1]] = np.broadcast_to(np.uint8(1), self._shape)
         else:
             logit, coverage = (self._chunk(*key)[part] for key in keys)
             np.copyto(logit, SOUND, where=seen & (logit.view(np.uint32) == 0))

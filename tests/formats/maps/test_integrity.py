@@ -112,3 +112,9 @@ def test_map_that_did_not_end_notices_a_missing_chunk_too(tmp_path):
     (chunk,) = (path / "void").glob("*[0-9]")
     chunk.unlink()
     assert f"{chunk} is missing" in refusal(path)
+
+
+def test_older_map_that_has_lost_a_key_is_refused(released):
+    root = released / "zarr.json"
+    root.write_text(root.read_text().replace('"stopped"', '"stoppee"'))
+    assert f"{root} is damaged" in refusal(released)
