@@ -20,7 +20,7 @@ from ecimg.formats.maps.reader import StoredMap
 from tools.accuracy import print_table
 from tools.scan_rig import noisy, pull, signal
 
-TRIALS = 20
+TRIALS = 10
 # The probe, the step of a pull in mm or 0 for one frame, and the noise over the profile's.
 SET_UPS = [
     ("bobbin-10", 4, 1),
