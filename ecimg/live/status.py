@@ -86,16 +86,21 @@ class Status:
 
     def _line(self, live: dict[str, Any]) -> str:
         if self._feed.finished.is_set():
-            state = f"{self._feed.progress.frames - self._feed.processed:,} frames to go"
+            left = self._feed.progress.frames - self._feed.processed
+            state = f"{wording.counted(left, 'frame')} to go"
         else:
             state = f"{live['rate_hz']:,.0f} frames/s" if live["connected"] else "NO SIGNAL"
         pending = [found for found in self._indications if found.pending]
-        return (
-            f"{state} | {wording.point(live['position'])} | lag {live['lag_s']:.1f} s | "
-            f"lost {live['lost_frames']:,} | indications {len(self._indications)}"
-            # The note says how far the sizer has got.
-            + (f", {len(pending)} pending | {pending[0].note}" if pending else "")
-        )
+        parts = [
+            state,
+            wording.point(live["position"]),
+            f"lag {live['lag_s']:.1f} s",
+            f"lost {live['lost_frames']:,}",
+            f"indications {len(self._indications)}" + f", {len(pending)} pending" * bool(pending),
+            # It says how far the sizer has got.
+            pending[0].note if pending else "",
+        ]
+        return " | ".join(filter(None, parts))
 
     def _make_way(self, _: logging.LogRecord | None = None) -> bool:
         if self._width:
