@@ -34,10 +34,13 @@ def indications(
         inside = patches[box] == label
         if values[box][inside].max() <= threshold:
             continue
-        shares = _shares(envelope[box] * inside, threshold, wraps) * (inside & (values[box] > foot))
+        peaks = _peaks(envelope[box] * inside, threshold, wraps)
+        shares = _nearest(peaks, wraps) * (inside & (values[box] > foot))
         for v, u in ndimage.value_indices(shares, ignore_value=0).values():
             cells = np.c_[u + image.region.u[box[1].start], v + image.region.v[box[0].start]]
-            found.append(_indication(cells, values[box][v, u], surface, has_angle))
+            # A share may hold the flank of a higher neighbour, which must not move its place.
+            if (own := values[box][v, u] * (peaks[v, u] > 0)).any():
+                found.append(_indication(cells, own, surface, has_angle))
     return found
 
 
@@ -51,8 +54,8 @@ def _labelled(above: Mask, wraps: bool) -> Indices:
     return merged[labels]
 
 
-def _shares(patch: Reals, threshold: float, wraps: bool) -> Indices:
-    """[v, u]: the number, from 1, of the nearest of the patch's peaks.
+def _peaks(patch: Reals, threshold: float, wraps: bool) -> Indices:
+    """[v, u]: a number from 1 on the top of each of the patch's peaks.
 
     The level is lowered in steps. A part that stands alone at half its height is a peak.
     """
@@ -62,8 +65,11 @@ def _shares(patch: Reals, threshold: float, wraps: bool) -> Indices:
         for part in np.setdiff1d(parts[patch * _DROP >= level], parts[peaks > 0]):
             peaks[parts == part] = peaks.max() + 1
         level *= _LEVELS
-    if peaks.max() < 2:
-        return np.ones_like(peaks)
+    return peaks if peaks.any() else (patch > 0).astype(int)
+
+
+def _nearest(peaks: Indices, wraps: bool) -> Indices:
+    """[v, u]: the number of the nearest peak."""
     rim = len(peaks) // 2 if wraps else 0
     peaks = np.pad(peaks, ((rim, rim), (0, 0)), "wrap")
     nearest = ndimage.distance_transform_edt(peaks == 0, None, False, True)

@@ -26,7 +26,10 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6}
 _UNIT = re.compile(r"[mun]?(s|v)|seconds?|volts?|")
 _OF_A_SCAN = re.compile(r"real|imag|freq|phase|value|reading|[xyz](mm|m|cm|um|in|inch)$")
 _NUMBER = re.compile(r"[+\-−]?[\d.,]+([eE][+-]?\d+)?")
-_STEPS, _UNUSED = ("step", "sensor"), ("", "index", "sample", "comment", "unnamed0")
+# The names, their units, and blank lines.
+_LINES_OF_HEADER = 4
+_CHANNEL = re.compile(r"ch|.*\d")
+_STEPS, _UNUSED = ("step", "sensor"), ("", "index", "sample", "unnamed0")
 
 
 def time_unit(name: str) -> float:
@@ -85,18 +88,25 @@ def _header(file: TextIO, path: Path) -> Header | None:
     """The last line above the numbers that names a time or a reference, and the units under it."""
     above: list[str] = []
     while len(above) <= MOST_LINES_ABOVE_HEADER and (line := file.readline(LONGEST_LINE)):
-        for delimiter in ("\t", ";", ",", SPACES) if re.match(r'[\s"]*[-+−.,\d]', line) else ():
+        for delimiter in ("\t", ";", ",", SPACES):
             cells = [cell.strip() for cell in split(line, delimiter) if cell.strip()]
-            if len(cells) > 1 and all(map(_NUMBER.fullmatch, cells)):
-                return _header_among(above, delimiter, line, path)
+            numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+            if numbers >= max(2, len(cells) / 2) and (
+                header := _header_among(
+                    above[-_LINES_OF_HEADER:], delimiter, line, path, len(above)
+                )
+            ):
+                return header
         above.append(line)
     return None
 
 
-def _header_among(above: list[str], delimiter: str, first_row: str, path: Path) -> Header | None:
+def _header_among(
+    above: list[str], delimiter: str, first_row: str, path: Path, last: int
+) -> Header | None:
     rows = [
         (number, [cell.strip() for cell in split(re.sub(r"^[#%\ufeff]+ *", "", line), delimiter)])
-        for number, line in enumerate(above, 1)
+        for number, line in enumerate(above, last + 1 - len(above))
         if line.strip(f" \t\n{delimiter}")
     ]
     if not rows:
@@ -113,14 +123,19 @@ def _header_among(above: list[str], delimiter: str, first_row: str, path: Path) 
     plain = list(map(units.squashed, names))
     has_reference = any(map(REFERENCE.fullmatch, plain))
     # A scan has a column `sensor`. Steps may be called so too, but only beside a reference.
-    is_scan = any(map(_OF_A_SCAN.match, plain)) or ("sensor" in plain and not has_reference)
+    is_scan = (
+        len(names) < 2
+        or any(map(_OF_A_SCAN.match, plain))
+        or ("sensor" in plain and not has_reference)
+    )
     if is_scan or not (has_reference or any(map(time_unit, names))):
         return None
-    return Header(path, number, delimiter, tuple(names), Notes(), len(above) + 1, first_row)
+    return Header(path, number, delimiter, tuple(names), Notes(), last + 1, first_row)
 
 
 def _columns(header: Header) -> dict[str, Column]:
     columns: dict[str, Column] = {}
+    cells = split(header.read_ahead, header.delimiter) + [""] * len(header.names)
     for index, name in enumerate(header.names):
         if (plain := units.squashed(name)) in _UNUSED:
             continue
@@ -128,6 +143,12 @@ def _columns(header: Header) -> dict[str, Column]:
             key = "time"
         elif plain in _STEPS:
             key, scale = "step", 1
+        elif not (
+            _NUMBER.fullmatch(cells[index].strip())
+            or _CHANNEL.match(plain)
+            or REFERENCE.fullmatch(plain)
+        ):
+            continue
         else:
             found = _VOLTS.fullmatch(name)
             assert found is not None

@@ -1,5 +1,6 @@
 """Turns the records of one frame into its readings, as the profile's `[link]` says."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -117,7 +118,7 @@ class Wiring:
     def _demodulate(self, record: Record) -> tuple[Demodulation, Reals]:
         """The lock-in's result, and [output] what a ratio of 1 stands for."""
         reference = self._reference(record.names)
-        outputs = [k for k in range(len(record.names)) if k != reference]
+        outputs = [k for k in _in_order(record.names) if k != reference]
         if record.gains is not None:
             gains = np.array(record.gains)[outputs] / (record.gains[reference] or np.nan)
         else:
@@ -137,7 +138,10 @@ class Wiring:
     def _reference(self, names: Sequence[str]) -> int:
         plain, given = list(map(units.squashed, names)), self.link.reference_channel
         if given is None:
-            return next((k for k, name in enumerate(plain) if REFERENCE.fullmatch(name)), 0)
+            return next(
+                (k for k, name in enumerate(plain) if REFERENCE.fullmatch(name)),
+                _in_order(names)[0],
+            )
         if isinstance(given, str) and units.squashed(given) in plain:
             return plain.index(units.squashed(given))
         if isinstance(given, int) and 0 <= given < len(names):
@@ -146,3 +150,13 @@ class Wiring:
             f"There is no reference signal: the profile's reference_channel is {given!r}, and the "
             f"channels, from 0, are {', '.join(names)[:200]}."
         )
+
+
+def _in_order(names: Sequence[str]) -> list[int]:
+    """Channels that are named alike but for a number go by it, and others by their place."""
+    found = [re.fullmatch(r"(.*?)(\d{1,9})", units.squashed(name)) for name in names]
+    numbers = {k: int(match[2]) for k, match in enumerate(found) if match}
+    if len({match[1] for match in found if match}) > 1:
+        return list(range(len(names)))
+    ranked = iter(sorted(numbers, key=numbers.__getitem__))
+    return [next(ranked) if k in numbers else k for k in range(len(names))]

@@ -214,6 +214,13 @@ def test_csv_is_read_as_instruments_save_it(head, delimiter, scales, pair, save)
     assert frame.readings == pytest.approx(RATIOS, abs=1e-4)
 
 
+def test_numbered_channels_go_by_their_number_and_notes_are_ignored(pair, save):
+    volts = waves(RATIOS, np.random.default_rng(0))
+    rows = "".join(f"ok,{c},{k / RATE},{a},{b}\n" for k, (a, b, c) in enumerate(volts.T))
+    (frame,), _ = read(save("note,ai2,time,ai0,ai1\n" + rows), pair())
+    assert frame.readings == pytest.approx(RATIOS, abs=1e-4)
+
+
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "FLOAT"])
 def test_wav_takes_its_reference_and_gains_from_the_profile(subtype, pair, tmp_path):
     volts = waves(RATIOS * [1, 0.1], np.random.default_rng(0))
