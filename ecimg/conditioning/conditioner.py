@@ -88,7 +88,8 @@ class Conditioner:
         self._null: Null | None = None
         self._null_note = "not yet nulled" if self._nulling else "nulled at the source"
         self._noise = NoiseWatch(least, profile.model.unit, self._wobble, warns=not calibrating)
-        self._faded, self._copies = FadedNoise(shape, profile.noise, episodes), Copies(episodes)
+        self._faded = FadedNoise(shape, profile.noise, as_sent, episodes)
+        self._copies = Copies(episodes)
         self._revisits = Revisits(profile.model.surface, episodes)
         self._health = Health(states, episodes)
         self._plausibility = Plausibility(

@@ -1,13 +1,14 @@
 """Finds frames that differ from the last and yet bring no fresh noise."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ecimg.conditioning.block import Block
+from ecimg.conditioning.block import Block, run_lengths
 from ecimg.conditioning.episodes import Episodes, Position
 from ecimg.conditioning.residual import Residual
-from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 
 # So many values in a row must show either fault. Chance gives that to none in 10¹⁵.
 _VALUES = 64
@@ -16,6 +17,8 @@ _SPACING = 0.001
 # Noise is gone if no value changes by this share of the profile's, or if the roughest has fallen
 # to this share of what it was. Either must hold at so many places in a row.
 _FAINT, _FALLEN, _FEWEST_PLACES = 0.1, 0.25, 3
+# So has one sensor's, if no reading of it moves by this many times the noise, where 3 is usual.
+_FAINT_SENSOR = 0.3
 # Noise is about as rough as it is large, and under 5. Signals are under half as rough.
 _ROUGH, _LARGEST_NOISE = 0.6, 5.0
 # The usual roughest value counts up to this, which is that of the profile's noise on 80 values.
@@ -33,11 +36,24 @@ _COPIED = (
 )
 
 
+class _Measures(NamedTuple):
+    """The largest value, first difference and second difference at a place, as shares of noise."""
+
+    size: float
+    change: float
+    rough: float
+    faded: Mask | None
+    """[sensor], if any has next to no noise."""
+
+
 class FadedNoise:
     """Readings that are held but for a flicker, filled in along a line, or have lost their gain."""
 
-    def __init__(self, shape: tuple[int, int], noise: float, episodes: Episodes) -> None:
-        self._noise, self._episodes = noise, episodes
+    def __init__(
+        self, shape: tuple[int, int], noise: float, as_sent: float, episodes: Episodes
+    ) -> None:
+        """`as_sent` is the `noise` in the unit in which the readings are sent."""
+        self._noise, self._noise_as_sent, self._episodes = noise, as_sent, episodes
         self._needed = max(math.ceil(_VALUES / (2 * math.prod(shape))), _FEWEST_PLACES)
         self._latest: Reals = np.full((2, 2 * math.prod(shape)), np.nan)
         self._sent: Phasors = np.zeros((1, *shape), complex)
@@ -45,28 +61,37 @@ class FadedNoise:
         self._faint = self._noisy = self._samples = 0
         self._usual = 0.0
         self._since: Position | None = None
+        self._runs: Indices = np.zeros(shape[1], int)
+        self._faded: Mask | None = None
 
     def screen(self, block: Block, residual: Residual) -> None:
-        """Leave out such frames. In a scan that has never had noise, those with a signal stay."""
+        """Leave out such frames and sensors. Until a scan has shown noise, its signals stay."""
         void, spaced = block.void.tolist(), []
         for index, step in enumerate(block.steps):
             if step.travel - self._travel > 0.99 * _SPACING and not void[index]:
                 self._travel = step.travel
                 spaced.append(index)
         measures = self._measures(block, residual, spaced) if spaced else {}
+        faded = np.zeros(block.faults.shape, bool)
         for index, step in enumerate(block.steps):
             if index in measures:
-                self._weigh(*measures[index], step.frame.position)
-            if self._faint < self._needed or void[index]:
-                continue
-            if self._samples or residual.power[index] < residual.loud:
-                block.leave_out_frames([index])
-                self._episodes.mark("no-noise", _NO_NOISE, step, since=self._since)
+                self._weigh(measures[index], step.frame.position)
+            if self._faint >= self._needed and not void[index]:
+                if self._samples or residual.power[index] < residual.loud:
+                    block.leave_out_frames([index])
+                    self._episodes.mark("no-noise", _NO_NOISE, step, since=self._since)
+            elif (
+                self._faded is not None
+                and self._usual > _FAINT_SENSOR / _FALLEN
+                and not self._faint
+            ):
+                faded[index] = self._faded
+        if faded.any():
+            block.leave_out_sensors(faded, "dead")
 
     def _measures(
         self, block: Block, residual: Residual, spaced: list[int]
-    ) -> dict[int, tuple[float, float, float]]:
-        """The largest value, first difference and second difference, as shares of the noise."""
+    ) -> dict[int, _Measures]:
         values = residual.readings[spaced].view(float).reshape(len(spaced), -1) / self._noise
         values = np.concatenate([self._latest, values])
         sent = np.concatenate([self._sent, block.sent[spaced]])
@@ -76,16 +101,20 @@ class FadedNoise:
             np.fmax.reduce(abs(each), axis=1) for each in (values, first, first[1:] - first[:-1])
         )
         size = np.fmax(np.fmax(size[2:], size[1:-1]), size[:-2])
-        found = zip(
-            size.tolist(), (change[1:] / 2**0.5).tolist(), (rough / 6**0.5).tolist(), strict=True
-        )
+        moves = np.fmax.reduce(abs(sent[1:] - sent[:-1]), axis=1) / self._noise_as_sent
+        runs = run_lengths((moves > 0) & (moves < _FAINT_SENSOR), self._runs)
+        self._runs, faded = runs[-1], runs * 2 * sent.shape[1] >= _VALUES
         # An exact repeat may be a coarse converter's, and has been judged as such.
-        differs = (abs(sent[1:] - sent[:-1]) > 0).any(axis=(1, 2)) & ~np.isnan(rough)
+        differs = (moves > 0).any(axis=1) & ~np.isnan(rough)
+        levels = np.column_stack([size, change[1:] / 2**0.5, rough / 6**0.5]).tolist()
+        some = faded.any(axis=1).tolist()
         return {
-            i: each for i, each, new in zip(spaced, found, differs.tolist(), strict=True) if new
+            spaced[k]: _Measures(*levels[k], faded[k] if some[k] else None)
+            for k in np.flatnonzero(differs).tolist()
         }
 
-    def _weigh(self, size: float, change: float, rough: float, position: Position) -> None:
+    def _weigh(self, measures: _Measures, position: Position) -> None:
+        size, change, rough, self._faded = measures
         if change < _FAINT or rough < _FALLEN * self._usual:
             self._since = self._since if self._faint else position
             self._faint, self._noisy = self._faint + 1, 0

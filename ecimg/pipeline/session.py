@@ -11,7 +11,6 @@ from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.doubt_list import DoubtList
 from ecimg.contracts.doubts import Doubt, keeping
 from ecimg.contracts.frames import Driver
-from ecimg.cscan.run import run_cscan
 from ecimg.formats.maps.writer import MapWriter
 from ecimg.formats.recordings.reader import Recording, is_recording
 from ecimg.formats.scans.scan import Scan, profile_for
@@ -119,6 +118,9 @@ def inspect(
         if profile.model.surface.has_depth:
             run(driver, _calibrated(profile, options), options, writer, watch)
         else:
+            # Its imports are slow, and a probe with a model needs none of them.
+            from ecimg.cscan.run import run_cscan
+
             run_cscan(driver, profile, options.signals, writer, watch)
 
 

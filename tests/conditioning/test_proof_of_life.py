@@ -95,6 +95,14 @@ def test_what_freezes_alone_is_left_out_alone(fault, kind, random, run):
     )
 
 
+def test_a_sensor_that_only_flickers_is_dead(random, run):
+    pull = pull_over(None, 0.4, 0.002, random)
+    pull.readings[100:150, :, 3] /= 30
+    result = run(pull.frames())
+    assert result.spans == {"dead-sensor": (216, 298)}
+    assert np.isnan(result.readings[120]).any(axis=0).tolist() == [k == 3 for k in range(10)]
+
+
 @pytest.mark.parametrize("step", [1, 2, 4, 5])
 @pytest.mark.parametrize("background", [0, 3e-4])
 def test_a_coarse_converter_is_live_until_it_freezes(step, background, random, run):

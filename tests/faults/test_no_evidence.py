@@ -5,9 +5,15 @@ from pathlib import Path
 import pytest
 
 import ecimg
+from ecimg.batch.folder import claimed
+from ecimg.batch.tube import Settings, Tube, process
+from ecimg.findings.acceptance import Criteria
 from ecimg.formats.scans.writer import write_scan
+from ecimg.pipeline.options import Options
 from tools.faults.files import WAYS, replayed
 from tools.faults.frames import FAULTS, bobbin, pull_over
+
+READ = {"decimal": None, "encoding": None}
 
 
 def doubts(report):
@@ -62,15 +68,19 @@ def test_stale_frames_are_named_and_cost_nothing_of_the_scan(pull, random, tmp_p
     assert [found["z_mm"] for found in report["indications"]] == [pytest.approx(250, abs=2)]
 
 
-def test_a_batch_asks_for_the_same_proof(pull, random, tmp_path):
+def test_a_batch_asks_for_the_same_proof(pull, random, tmp_path, monkeypatch):
     FAULTS["frozen"](pull, 100, 201, random)
     write_scan(tmp_path / "tube.csv", pull.frames(), bobbin(), nulled=False)
-    for _ in range(2):
-        (row,) = ecimg.replay_batch(tmp_path / "tube.csv", tmp_path / "out", workers=1)
-        assert row["verdict"] == "review"
+    settings = Settings(tmp_path / "out", None, Options(), {}, READ, Criteria(), overwrite=False)
+    monkeypatch.setenv("ECIMG_CORES", "1")
+    with claimed(settings.folder):
+        row, _ = process(tube := Tube("tube", tmp_path / "tube.csv", {}), settings)
+        assert row.verdict == "review"
         assert "At z 200 to 400 mm" in str(row)
         # A map with an empty chunk is mapped again.
         next(p for p in tmp_path.glob("out/maps/*/coverage/c/**/*") if p.is_file()).write_text("")
+        again, skipped = process(tube, settings)
+    assert (again.verdict, skipped) == ("review", False)
 
 
 def test_four_deep_holes_at_one_frequency_are_four_indications(tmp_path):

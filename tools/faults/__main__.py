@@ -3,8 +3,14 @@
 import argparse
 import logging
 import sys
+import tempfile
 from collections import Counter
+from pathlib import Path
 
+import numpy as np
+
+from tools.faults.files import replayed
+from tools.faults.honest import HONEST
 from tools.faults.trials import trial
 
 
@@ -14,8 +20,11 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0, help="of the first trial")
     parser.add_argument("--all", action="store_true", help="print the other trials too")
+    parser.add_argument("--honest", action="store_true", help="replay long sound scans instead")
     given = parser.parse_args()
     logging.disable()
+    if given.honest:
+        sys.exit(not _honest(given.seed))
     outcomes: Counter[str] = Counter()
     for seed in range(given.seed, given.seed + given.trials):
         result = trial(seed)
@@ -25,6 +34,18 @@ def main() -> None:
             print(seed, result, flush=True)
     print(dict(outcomes))
     sys.exit(bool(outcomes["failed"]))
+
+
+def _honest(seed: int) -> bool:
+    """Whether each is accepted with no warning."""
+    passed = True
+    for name, metres in {"steady": 500, "coarse": 100, "resting": 2, "slow": 2}.items():
+        frames = HONEST[name](metres, np.random.default_rng(seed)).frames()
+        with tempfile.TemporaryDirectory() as folder:
+            report = replayed(frames, "arrays", Path(folder), nulled=False).report()
+        print(f"{name}, {metres} m:", report["verdict"], report["warnings"], flush=True)
+        passed &= report["verdict"] == "accept" and not report["warnings"]
+    return passed
 
 
 if __name__ == "__main__":

@@ -106,6 +106,14 @@ def flickering(pull: Pull, start: int, stop: int, random: Random) -> None:
 
 
 @_fault
+def sensors_flickering(pull: Pull, start: int, stop: int, random: Random) -> None:
+    """Those of some sensors are."""
+    sensors = random.choice(10, random.integers(1, 10), replace=False)
+    held = np.repeat(pull.readings[start - 1 : start, :, sensors], stop - start, axis=0)
+    pull.readings[start:stop, :, sensors] = noisy(held, bobbin().noise / 30, random)
+
+
+@_fault
 def filled_in(pull: Pull, start: int, stop: int, random: Random) -> None:
     """A gap is filled along a straight line."""
     ends = pull.readings[[start - 1, min(stop, len(pull.z) - 1)]]

@@ -13,6 +13,8 @@ from tools.faults.frames import FAULTS, FRAME_TIME, bobbin, pull_over
 from tools.scan_rig import WALL
 
 LENGTH = 0.24
+# No fault begins sooner. A position that is reset by under 10 mm cannot be told from a step back.
+EARLIEST = 0.024
 # In mm. A reliable indication farther than this from the defect is in a wrong place.
 NEAR = 4.0
 
@@ -43,9 +45,13 @@ def trial(seed: int) -> Trial:
     way = str(random.choice(WAYS))
     is_damaged = way != "arrays" and random.random() < 0.25
     names = random.choice(list(FAULTS), random.integers(1, 4) - is_damaged, replace=False).tolist()
+    if "dropped" in names:
+        # With the defect's frames gone too, a stuck position is just what a resting probe sends.
+        names = [name for name in names if not name.endswith("_stuck")]
     for name in names:
         count = len(pull.z)
-        start = int(random.integers(5, max(0.6 * count, 6)))
+        first = min(round(EARLIEST / step), count - 1)
+        start = int(random.integers(first, max(0.6 * count, first + 1)))
         stop = int(random.choice([count, random.integers(start, count) + 1]))
         FAULTS[name](pull, start, stop, random)
     counted, timed, has_encoder = random.random(3) < [0.5, 0.7, 0.8]

@@ -145,7 +145,8 @@ def profile_for(
         return profile_beside(path, header.notes.profile)
     on_plate = any(units.squashed(name).startswith("x") for name in header.names)
     on_plate &= bool(header.find("y", units.LENGTH)) or not header.find("z", units.LENGTH)
-    name = "plate-8x8" if on_plate else "bobbin-10"
+    arrays, coils = ("plate-8x8", "coil-team15") if on_plate else ("bobbin-10", "two-coil-bobbin")
+    name = coils if any(units.squashed(name).endswith("ohm") for name in header.names) else arrays
     print(f"No --profile given: reading {path.name} as a scan by {name}.", file=sys.stderr)
     return load_profile(name)
 

@@ -331,6 +331,7 @@ def test_the_profile_is_the_one_given_or_named_or_else_the_plainest(scans, save,
     assert capsys.readouterr().err == ""
     assert profile_for(scans / "plate-slot.csv", None).name == "plate-8x8"
     assert profile_for(scans / "pipe-clean.csv", None).name == "bobbin-10"
+    assert profile_for(save(PLAIN.replace("_t", "_ohm")), None).name == "two-coil-bobbin"
     assert "as a scan by bobbin-10" in capsys.readouterr().err
 
 
