@@ -20,7 +20,7 @@ import numpy as np
 from ecimg.compare.landmarks import Landmarks
 from ecimg.contracts.arrays import Indices, Reals
 
-# These describe the trade's practice, and were not fitted. A start is set to a datum as often as
+# These are assumed of usual practice, and not fitted. A start is set to a datum as often as
 # by hand, and may be anywhere: these are Cauchy scales.
 DATUM_MM, START_MM = 2.0, 50.0
 # An encoder's wheel is true to a per cent or two. It slips, and the probe twists, by about 2 mm in
