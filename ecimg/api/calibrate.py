@@ -58,8 +58,8 @@ def calibrate(
         _paths(scans),
         Path(out),
         _paths(defects),
-        air and Path(air),
-        sound and Path(sound),
+        None if air is None else Path(air),
+        None if sound is None else Path(sound),
         known_conductivity,
         profile,
         signals | {"pull_speed": pull_speed},
@@ -92,7 +92,9 @@ def calibrated(
     if profile is None and defects and not is_recording(first):
         profile = profile_named_in(defects[0])
     if not isinstance(profile, Profile):
-        profile = profile_for(first, profile and os.fspath(profile), read["encoding"])
+        profile = profile_for(
+            first, None if profile is None else os.fspath(profile), read["encoding"]
+        )
     with new_file(out, overwrite, keep=[*scans, *defects, *pair]) as draft:
         if pair:
             fit = _on_sound_metal(pair, known_conductivity, profile, signals, read)

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -77,5 +78,10 @@ def progress(steps: Sequence[Step], description: str | None) -> Iterable[Step]:
     console = Console(stderr=True)
     if console.is_terminal:
         return track(steps, description, console=console, transient=True)
-    console.print(f"{description} (once for each profile)", highlight=False)
+    announce(f"{description} (once for each profile)")
     return steps
+
+
+def announce(line: str) -> None:
+    """Say on standard error why there is a pause."""
+    print(line, file=sys.stderr)

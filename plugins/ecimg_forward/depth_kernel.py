@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecimg_forward.compiling import compiled
 from ecimg_forward.galerkin import decompose, forward
-from ecimg_forward.interpolation import compiled
 from ecimg_forward.numerics import MU0, Array, gauss, gauss_between, legendre
 from ecimg_forward.wall import Wall
 

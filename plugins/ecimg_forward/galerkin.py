@@ -1,13 +1,13 @@
 """Compiled loops that assemble and solve the small systems of F9.
 
 Each matrix is complex symmetric. Its real part is positive definite and its imaginary part has one
-sign, so L D Lᵀ is stable with no pivoting (Higham, Math. Comp. 67, 1998, p. 1591). The systems
-have some tens of unknowns, where a call to LAPACK costs more than the arithmetic.
+sign, so L D Lᵀ is stable with no pivoting. The systems have some tens of unknowns, where a
+call to LAPACK costs more than the arithmetic.
 """
 
 import numpy as np
 
-from ecimg_forward.interpolation import compiled
+from ecimg_forward.compiling import compiled
 from ecimg_forward.numerics import Array
 
 

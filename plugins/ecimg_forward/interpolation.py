@@ -5,9 +5,9 @@ Complex values come as pairs of float32, so that each inner loop runs on vectors
 
 import math
 
-import numba
 import numpy as np
 
+from ecimg_forward.compiling import compiled
 from ecimg_forward.numerics import Array
 
 Grid = tuple[float, float, float, int]
@@ -16,10 +16,6 @@ Table = tuple[Array, Grid, Grid]
 """values[table and v and u, entry], and the grids along u and v."""
 Places = tuple[Array, Array, Array]
 """origins[position, source, 2], and the tables and shares [position, source, term]."""
-
-compiled = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
-)
 
 
 @compiled

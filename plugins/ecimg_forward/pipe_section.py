@@ -123,6 +123,11 @@ class PipeSection(Section):
         return (Support(),) * (self.probe == "inside") if self.supports is None else self.supports
 
     @property
+    def parts(self) -> list[Bobbin | SensorRing]:
+        """All coils and rings of sensors."""
+        return [*self.coils, *self.sensors]
+
+    @property
     def driving(self) -> list[Bobbin]:
         """The coils that carry a current."""
         return [coil for coil in self.coils if coil.current_a]

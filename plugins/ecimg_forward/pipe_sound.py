@@ -118,7 +118,7 @@ class SoundPipe:
         # The tilt moves w off κ by a few percent, where log(G/w) is a parabola in w². One in w
         # would add harmonics that long waves do not have.
         step = 0.04
-        nodes = np.sqrt([[1 - step], [1], [1 + step]])
+        nodes = np.sqrt([[1 - step], [1.0], [1 + step]])
         below, here, above = pipe_fields.log_turns(coil.radii, face, nodes * kappa) - np.log(nodes)
         x = (stretch**2 - 1) / step
         exponent = x * (above - below) / 2 + x**2 * ((above + below) / 2 - here)

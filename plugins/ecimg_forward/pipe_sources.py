@@ -44,7 +44,7 @@ class PipeSources:
         ends = [abs(coil.z_mm) + coil.length_mm / 2 for coil in pipe.coils]
         ends += [abs(ring.z_mm) + pipe.band_mm[1] for ring in pipe.sensors] + [pipe.band_mm[1]]
         self._reach = max(ends) * MM + 3 * pipe.widest
-        self._half_length = max(abs(part.z_mm) for part in (*pipe.coils, *pipe.sensors)) * MM
+        self._half_length = max(abs(part.z_mm) for part in pipe.parts) * MM
         self._series = cache(self._gap_series)
 
     def drive(self) -> Sources:
@@ -88,7 +88,7 @@ class PipeSources:
 
     def waves(self, wall: Wall, omega: float) -> Array:
         """[wave, component, depth node]: A and then B, of waves that span every source's."""
-        highest = 4 / min(part.gap(self._face) for part in (*self._pipe.coils, *self._pipe.sensors))
+        highest = 4 / min(part.gap(self._face) for part in self._pipe.parts)
         kappa = np.geomspace(1 / self._reach, highest, 12)
         orders = np.geomspace(1, 1 + highest * self._face.radius, 10).round().astype(int) - 1
         waves = pipe_fields.transfer(wall, self._face, omega, orders, kappa)

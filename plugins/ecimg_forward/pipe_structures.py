@@ -35,7 +35,7 @@ class PipeStructure:
     ) -> None:
         self._pipe, self._wall, self._omegas = pipe, wall, omegas
         self._key = f"{pipe!r} {omegas.tolist()} {support!r} {side}"
-        face, parts = pipe.face, [*pipe.coils, *pipe.sensors]
+        face, parts = pipe.face, pipe.parts
         self._gap = min(part.gap(face) for part in parts)
         layers = []
         for metal in wall.metals:
