@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import textwrap
 from collections import Counter
 from dataclasses import fields
 from importlib.resources import files
@@ -12,13 +11,13 @@ import jinja2
 
 import ecimg
 from ecimg.batch.folder import SHEET, SUMMARY, TABLE
+from ecimg.batch.lines import wrapped
 from ecimg.batch.row import VERDICTS, Row
 from ecimg.batch.sheet import sheet
 from ecimg.contracts.identity import KEYS
 from ecimg.files.output import new_file
 from ecimg.report import wording
 from ecimg.report.spreadsheet import csv_bytes
-from ecimg.report.table import WIDTH
 
 # Tubes that are printed. A screenful: the files hold them all.
 MOST_PRINTED = 10
@@ -70,30 +69,19 @@ def write_summary(rows: list[Row], folder: Path, length_mm: float | None) -> Non
 def summary_text(rows: list[Row]) -> str:
     """The count of each verdict, the worst tubes, and what the verdicts do not speak for."""
     doubtful = [row for row in rows if {row.verdict, row.standing_verdict} != {"accept"}]
-    lines = _wrapped(_tally(rows)) + [""] * bool(doubtful)
+    lines = wrapped(_tally(rows)) + [""] * bool(doubtful)
     for row in doubtful[:MOST_PRINTED]:
         worst = f"{row.wall_text} at {row.place}. " if row.place else ""
         text = f"{worst}{row.reason}"
         if row.analyst_verdict:
             text = f"After the calls: {row.analyst_reason} Program: {row.verdict}. {text}"
-        lines += _wrapped(f"{row.tube}: {text}", f"{row.standing_verdict.upper():8}")
+        lines += wrapped(f"{row.tube}: {text}", row.standing_verdict.upper(), indent=8)
     if len(doubtful) > MOST_PRINTED:
         lines.append(f"and {len(doubtful) - MOST_PRINTED:,} more in the table.")
     notes = [f"Not checked: {text}" for text in sorted({row.blind_spots for row in rows} - {""})]
     for note in filter(None, [_guessed(rows), *notes]):
-        lines += ["", *_wrapped(note)]
+        lines += ["", *wrapped(note)]
     return "\n".join(lines)
-
-
-def _wrapped(text: str, label: str = "") -> list[str]:
-    return textwrap.wrap(
-        wording.printable(text),
-        WIDTH,
-        initial_indent=label,
-        subsequent_indent=" " * len(label),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
 
 
 def _tally(rows: list[Row]) -> str:

@@ -1,14 +1,13 @@
 """A comparison as text in 80 columns, and as CSV."""
 
-import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
+from ecimg.batch.lines import wrapped
 from ecimg.compare.maps import Record
 from ecimg.contracts.indication import Indication
 from ecimg.report import wording
 from ecimg.report.spreadsheet import csv_bytes
-from ecimg.report.table import WIDTH
 
 _SIZES = ("number", "wall_percent", "length_mm", "reliable", "call")
 _FORECAST = ("growth_percent_a_year", "limit_date", "earliest_limit_date")
@@ -20,10 +19,10 @@ def comparison_text(comparison: Record) -> str:
     if "tubes" not in comparison:
         return "\n".join(_maps(comparison))
     tubes = comparison["tubes"]
-    lines = _wrapped(f"{wording.counted(len(tubes), 'tube')}: {_tally(tubes)}.")
+    lines = wrapped(f"{wording.counted(len(tubes), 'tube')}: {_tally(tubes)}.")
     for tube in tubes:
         if tube["change"] != "unchanged" or tube["warnings"]:
-            lines += ["", *_wrapped(f"{tube['tube']}: {tube['change']}. {tube['note']}")]
+            lines += ["", *wrapped(f"{tube['tube']}: {tube['change']}. {tube['note']}")]
             changed = [one for one in tube["indications"] if one["change"] != "unchanged"]
             lines += _entries(changed, comparison["reject_percent"]) + _warnings(tube)
     return "\n".join(lines)
@@ -65,17 +64,17 @@ def _place(change: Record) -> Record:
 def _maps(comparison: Record) -> list[str]:
     changes = comparison["indications"]
     found = f"{wording.counted(len(changes), 'indication')}: {_tally(changes)}."
-    lines = _wrapped(found if changes else "No indications in either map.")
+    lines = wrapped(found if changes else "No indications in either map.")
     lines += [""] * bool(changes) + _entries(changes, comparison["reject_percent"]) + [""]
     for age in ("old", "new"):
         side = comparison[age]
-        lines += _wrapped(f"{side['map']}, {side['date'] or 'with no date'}", age.capitalize())
+        lines += wrapped(f"{side['map']}, {side['date'] or 'with no date'}", age.capitalize())
     if (alignment := comparison["alignment"])["landmarks"]:
         shift = wording.point(alignment["shift"])
         stretch = alignment["stretch_percent"]
         stretched = "" if stretch is None else f", and stretched by {wording.number(stretch, 2)}%"
         by = wording.counted(alignment["landmarks"], "landmark")
-        lines += _wrapped(f"By {by}: shifted by {shift}{stretched}.", "Aligned")
+        lines += wrapped(f"By {by}: shifted by {shift}{stretched}.", "Aligned")
     return lines + _warnings(comparison)
 
 
@@ -92,7 +91,7 @@ def _entries(changes: list[Record], limit: float) -> list[str]:
             facts.append(f"Growth {change['growth_percent']:+z.0f}% ({low:+} to {high:+}).")
         if change["growth_percent_a_year"] is not None:
             facts.append(_forecast(change, limit))
-        lines += _wrapped(" ".join([*facts, change["note"]]), "-", indent=2)
+        lines += wrapped(" ".join([*facts, change["note"]]), "-", indent=2)
     return lines
 
 
@@ -124,16 +123,4 @@ def _tally(records: Iterable[Record]) -> str:
 
 
 def _warnings(comparison: Record) -> list[str]:
-    return [line for text in comparison["warnings"] for line in _wrapped(text, "Warning")]
-
-
-def _wrapped(text: str, label: str = "", indent: int = 9) -> list[str]:
-    margin = label.ljust(indent) if label else ""
-    return textwrap.wrap(
-        wording.printable(text),
-        WIDTH,
-        initial_indent=margin,
-        subsequent_indent=" " * len(margin),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    return [line for text in comparison["warnings"] for line in wrapped(text, "Warning")]
