@@ -1,5 +1,6 @@
 """Finds frames that differ from the last and yet bring no fresh noise."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -106,12 +107,10 @@ class FadedNoise:
         self._runs, faded = runs[-1], runs * 2 * sent.shape[1] >= _VALUES
         # An exact repeat may be a coarse converter's, and has been judged as such.
         differs = (moves > 0).any(axis=1) & ~np.isnan(rough)
-        levels = np.column_stack([size, change[1:] / 2**0.5, rough / 6**0.5]).tolist()
-        some = faded.any(axis=1).tolist()
-        return {
-            spaced[k]: _Measures(*levels[k], faded[k] if some[k] else None)
-            for k in np.flatnonzero(differs).tolist()
-        }
+        masks = [faded[k] if some else None for k, some in enumerate(faded.any(axis=1).tolist())]
+        levels = (each.tolist() for each in (size, change[1:] / 2**0.5, rough / 6**0.5))
+        measures = zip(spaced, map(_Measures, *levels, masks), strict=True)
+        return dict(itertools.compress(measures, differs.tolist()))
 
     def _weigh(self, measures: _Measures, position: Position) -> None:
         size, change, rough, self._faded = measures
@@ -148,10 +147,10 @@ class Copies:
             if lag != self._lag:
                 self._lag, self._frames, self._values = lag, 0, 0
                 self._since = step.frame.position
-            if lag < 2 or block.void[index]:
+            if last is None or lag < 2 or block.void[index]:
                 continue
             self._frames += 1
-            self._values += 2 * np.count_nonzero(abs(step.sent - last) > 0)
+            self._values += 2 * int(np.count_nonzero(abs(step.sent - last) > 0))
             if self._frames > 1 and self._values >= 2 * _VALUES:
                 self._episodes.mark("copied-readings", _COPIED, step, since=self._since)
                 if residual.power[index] < residual.loud:

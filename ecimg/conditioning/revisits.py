@@ -1,7 +1,6 @@
 """Holds the frames that share a place to one another, since they will be averaged."""
 
 import itertools
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -14,8 +13,10 @@ from ecimg.contracts.surface import Surface
 
 Node = tuple[int, int]
 
+# Frames share a place, or node, if they round to the same multiple of this (metres).
+_PITCH = 0.0005
 # Two frames disagree if they differ by more than noise, and by this share of the largest signal
-# within this reach (metres). An encoder's error of 1 mm gives less, under the built-in probes.
+# within this reach (metres). An encoder's error of 1 mm gives less, under the built-in arrays.
 _SHARE, _REACH = 0.7, 0.004
 # The noise in use may be this much under the true one before it is raised.
 _NOISE_SLACK = 1.25
@@ -35,13 +36,12 @@ _DIFFERS = (
 
 
 class Revisits:
-    """Keeps the first frame at each node of the voxel grid if it has a signal, else only a flag."""
+    """Keeps the first frame at each node if it has a signal, and else only that there was one."""
 
     def __init__(self, surface: Surface, episodes: Episodes) -> None:
-        self._pitch, self._episodes = (surface.u.step, surface.v.step), episodes
-        # In nodes, along each axis on which the probe travels.
-        reach = [math.ceil(_REACH / axis.step) for axis in surface.travel] + [0]
-        self._near = list(itertools.product(*(range(-n, n + 1) for n in reach[:2])))
+        self._episodes = episodes
+        near = range(-(reach := round(_REACH / _PITCH)), reach + 1)
+        self._near = list(itertools.product(near, near if len(surface.travel) == 2 else [0]))
         self._visited: dict[Node, bytearray] = defaultdict(lambda: bytearray(_PAGE))
         self._signals: dict[Node, tuple[float, Phasors]] = {}
         self._node: Node | None = None
@@ -50,12 +50,12 @@ class Revisits:
 
     def screen(self, block: Block, residual: Residual, noises: list[Reals]) -> None:
         """Leave out the frames that disagree with the first at their place."""
-        (along, across), powers = self._pitch, residual.power
+        powers = residual.power
         for index, (step, void) in enumerate(zip(block.steps, block.void.tolist(), strict=True)):
             if void or not (power := powers[index]):
                 continue
             u, v = step.frame.position
-            node = round(u / along), round(v / across)
+            node = round(u / _PITCH), round(v / _PITCH)
             page, slot = self._visited[node[0] // _PAGE, node[1]], node[0] % _PAGE
             if node != self._node:
                 self._node, self._is_first_visit, self._stuck = node, not page[slot], False
@@ -84,10 +84,13 @@ class Revisits:
         self._signals[node] = power, readings.astype(np.complex64)
 
     def _disagrees(self, node: Node, residual: Residual, index: int, noise: Reals) -> bool:
-        change = residual.values[index]
+        change, allowed = residual.values[index], 2 * _NOISE_SLACK**2 * residual.loud
         if node in self._signals:
             change = change - (self._signals[node][1] / noise[:, None]).view(float).ravel()
-        if (difference := float(mean_square(change))) < 2 * _NOISE_SLACK**2 * residual.loud:
+        else:
+            # The first frame may have held the start of a signal, too faint to be kept.
+            allowed *= 2
+        if (difference := float(mean_square(change))) < allowed:
             return False
         if self._around is None:
             near = ((node[0] + u, node[1] + v) for u, v in self._near)

@@ -12,7 +12,8 @@ from ecimg.contracts.doubt_list import DoubtList
 from ecimg.contracts.doubts import keeping
 from ecimg.imaging.wobble import Wobble
 from tools.faults.frames import FAULTS, bobbin, pull_over
-from tools.scan_rig import noisy
+from tools.scan_rig import noisy, raster
+from tools.scan_rig import pull as along
 
 SIGMA = 5e-9
 HOLE = ecimg.Void("hole", (0.25, 1.0), 2e-3, 2e-3, 0.0, 1.5e-3)
@@ -134,6 +135,22 @@ def test_frames_in_no_order_and_a_coarse_encoder_over_a_defect_are_no_fault(rand
     assert run(coarse.frames()).spans == {}
     pull.keep(random.permutation(np.arange(0, 2000, 10)))
     assert run(pull.frames(False, False)).spans == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "places"),
+    [("two-coil-bobbin", along(0.04, 1e-4)), ("coil-team15", raster(0.04, 0.002))],
+)
+def test_coils_that_pass_a_deep_hole_are_live(name, places, random):
+    profile, doubts = ecimg.load_profile(name), []
+    wall = profile.model.surface.thickness
+    hole = ecimg.Void("hole", (0.02, 0.02), wall, wall, 0.0, wall)
+    sent = noisy(profile.model.response(hole, places, "rough"), profile.noise, random)
+    frames = list(map(ecimg.Frame, map(tuple, places.tolist()), sent))
+    with keeping(doubts.append):
+        passed = list(Conditioner(profile, SignalOptions(), nulled=True).process(frames))
+    assert doubts == []
+    np.testing.assert_array_equal([frame.readings for frame in passed], sent)
 
 
 @pytest.mark.parametrize(

@@ -116,14 +116,14 @@ def sensors_flickering(pull: Pull, start: int, stop: int, random: Random) -> Non
 @_fault
 def filled_in(pull: Pull, start: int, stop: int, random: Random) -> None:
     """A gap is filled along a straight line."""
-    ends = pull.readings[[start - 1, min(stop, len(pull.z) - 1)]]
-    pull.readings[start:stop] = np.linspace(*ends, stop - start + 2)[1:-1]
+    before, after = pull.readings[[start - 1, min(stop, len(pull.z) - 1)]]
+    pull.readings[start:stop] = np.linspace(before, after, stop - start + 2)[1:-1]
 
 
 @_fault
 def buffer_replayed(pull: Pull, start: int, stop: int, random: Random) -> None:
     """The board plays its last frames again and again."""
-    length = min(start, random.integers(2, 40))
+    length = min(start, int(random.integers(2, 40)))
     pull.readings[start:stop] = pull.readings[start - length + np.arange(stop - start) % length]
 
 

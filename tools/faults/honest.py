@@ -33,7 +33,7 @@ def slow(length: float, random: Random) -> Pull:
 def coarse(length: float, random: Random) -> Pull:
     """With a converter whose step is three times the noise."""
     pull, step = steady(length, random), 3 * bobbin().noise
-    pull.readings = step * np.round(pull.readings / step)
+    pull.readings[:] = step * np.round(pull.readings / step)
     return pull
 
 

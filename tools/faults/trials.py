@@ -51,8 +51,8 @@ def trial(seed: int) -> Trial:
     for name in names:
         count = len(pull.z)
         first = min(round(EARLIEST / step), count - 1)
-        start = int(random.integers(first, max(0.6 * count, first + 1)))
-        stop = int(random.choice([count, random.integers(start, count) + 1]))
+        start = int(random.integers(first, max(int(0.6 * count), first + 1)))
+        stop = int(random.choice([count, int(random.integers(start, count)) + 1]))
         FAULTS[name](pull, start, stop, random)
     counted, timed, has_encoder = random.random(3) < [0.5, 0.7, 0.8]
     options = (
