@@ -91,12 +91,12 @@ class Finder:
         if stale is None:
             stale = [f for f in self._findings if self._lies_in(stretch.region, f.indication)]
         new = list(sizing.findings)
-        # A sizer that gives no fit of the readings has not shown that a signal was no defect's.
-        if sizing.fitted is None:
+        # Without a fit that it vouches for, a sizer has not shown that a signal was no defect's.
+        if sizing.fitted is None or not all(each.indication.reliable for each in new):
             kept = [each for each in self._findings if each not in stale]
             lost = [m for m in seen.matches if not self._is_told(m, kept + new, sizing)]
             new += [Finding(unsized(match, self._footprint, NOT_SIZED)) for match in lost]
-        else:
+        if sizing.fitted is not None:
             positions = np.array([each.position for each in stretch.measurements])
             self._writer.add_fit(positions, defect_signal(stretch, sizing), sizing.fitted)
         for finding in stale:

@@ -126,9 +126,9 @@ class Explanation:
         """The readings, under this set-up."""
         return self.set_up.applied(self.readings)
 
-    def unexplained(self, signal: Array) -> float:
+    def unexplained(self, signal: Array, left: Array | None = None) -> float:
         """The share of the readings that a signal reaches which is neither modelled nor noise."""
-        readings, left = self.readings, self.residual - self.background
+        readings, left = self.readings, self.residual - self.background if left is None else left
         focus = np.sqrt(power(signal / readings.noise).sum(axis=1, keepdims=True)) * readings.known
         rest, whole = (
             (focus * power(each / readings.noise)).sum() for each in (left, left + self.fitted)

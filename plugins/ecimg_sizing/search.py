@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import ecimg
-from ecimg_sizing import moves, starts
+from ecimg_sizing import mismatch, moves, starts
 from ecimg_sizing.explanation import Candidate, Explanation, History
 from ecimg_sizing.matched_filter import MatchedFilter, Matches
 from ecimg_sizing.moves import Proposals
@@ -46,6 +46,9 @@ class Search:
         self.matches = functools.lru_cache(2)(self._matches)
         self.finished = False
         """Whether it ran until no move gained."""
+        self._wiring_is_checked = False
+        self.miswired = False
+        """Whether it stopped because the probe is not wired as its profile says."""
 
     def run(self, now: Explanation) -> Explanation:
         """The best explanation that it reaches from one."""
@@ -78,6 +81,8 @@ class Search:
             if is_due(self._whole, (template, is_there and len(now.candidates)), now):
                 yield self._structures.place(now, template)
         yield moves.drop(now, lambda gone: is_due(self._whole, gone, now))
+        if self._is_miswired(now):
+            return
         for peak in self._peaks(now):
             # The peak may be the doing of a void near it, or of one far stronger.
             worth = max(peak.score**2 / 3, DEFECT_PRICE / 2)
@@ -91,11 +96,15 @@ class Search:
             yield self._add(now, peak)
             self._failed.append(peak.centre)
         yield from self._repairs(now, now.candidates, 2 * RARE_PRICE)
+        if mismatch.wrong_part(now):
+            return
         allowed = MOST_UNEXPLAINED if _unclear(now) < UNCLEAR else CLOSE_FIT
         poor = [each for each in now.candidates if now.unexplained(each.signal) > allowed]
+        # Another place or outline changes a signal's pattern. Other depths change its phases.
+        misplaced = [each for each in poor if mismatch.misfit_of_pattern(now, each) > allowed]
         for candidate in now.candidates:
             # A crack along the current gives a signal at its ends alone, however far apart.
-            within = now.readings.view[0] / 2 if candidate in poor else 2 * surface.thickness
+            within = now.readings.view[0] / 2 if candidate in misplaced else 2 * surface.thickness
             near = moves.neighbours(now, candidate, within)
             for group in ([candidate, near[0]], [candidate, *near[:3]]) if near else ():
                 if is_due(self._whole, frozenset(each.history for each in group), now):
@@ -103,21 +112,38 @@ class Search:
         for candidate in now.candidates:
             if is_due(candidate.history, ("open", candidate.shape.price), now):
                 yield moves.open_up(now, candidate)
-        yield from self._thorough(now, poor)
+        yield from self._thorough(now, poor, misplaced)
         yield self._refits(now, 2)
 
-    def _thorough(self, now: Explanation, poor: list[Candidate]) -> Iterator[Proposals]:
+    def _is_miswired(self, now: Explanation) -> bool:
+        """Asked once, of the first void: no other shape would mend that, at any cost."""
+        if self._wiring_is_checked or not now.candidates:
+            return False
+        first, self._wiring_is_checked = now.candidates[0], True
+        if now.unexplained(first.signal) > 2 * MOST_UNEXPLAINED and (
+            cause := mismatch.miswiring(now, first, self.matches)
+        ):
+            ecimg.warn(ecimg.Doubt("profile-mismatch", f"{cause} Check the wiring."))
+            self.miswired = True
+        return self.miswired
+
+    def _thorough(
+        self, now: Explanation, poor: list[Candidate], misplaced: list[Candidate]
+    ) -> Iterator[Proposals]:
         """Other shapes, where the right one would fit better, or the readings tell few apart."""
         vague = [each for each in now.candidates if each.history.stretching[1] < 2 * RARE_PRICE]
         # Where depth hardly changes the signal, a fit cannot feel its way to another.
         loose = [
             c for c in now.candidates if moves.depth_spread(now, c).max() > WIDEST_INTERVAL / 4
         ]
-        for move, tried in ((moves.deepen, poor + vague + loose), (moves.reshape, poor + vague)):
+        for move, tried in (
+            (moves.deepen, poor + vague + loose),
+            (moves.reshape, misplaced + vague),
+        ):
             yield from (move(now, c) for c in tried if is_due(c.history, move.__name__, now))
         # One line of one coil cannot tell on which side of it a void lies, or at which end.
         lone = vague if now.readings.values[0].size == 1 else []
-        for candidate in poor + lone:
+        for candidate in misplaced + lone:
             if is_due(candidate.history, "relocate", now):
                 matches = self.matches(now.swapped([candidate], []))
                 yield moves.relocate(now, candidate, matches.maxima()[:4])

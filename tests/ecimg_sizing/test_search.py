@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ecimg
+from ecimg.contracts.doubts import keeping
 from ecimg_sizing import search
 from ecimg_sizing.fit import FitSizer
 from tools.scan_rig import pull, raster
@@ -85,10 +86,22 @@ def test_a_defect_past_the_edge_of_the_scan_is_reported_but_not_trusted(problem)
     assert "edge" in found.note
 
 
-def test_added_metal_is_reported_but_never_as_reliable(problem):
-    found = sized(*problem("bobbin-10", PULL, [HOLE], np.negative))
+MISWIRED = {
+    "numbered in reverse": ("bobbin-10", PULL, HOLE, lambda y: y[..., ::-1]),
+    "added metal": ("bobbin-10", PULL, HOLE, np.negative),
+    "frequencies were listed in reverse": ("bobbin-10", PULL, HOLE, lambda y: y[:, ::-1]),
+}
+
+
+@pytest.mark.parametrize("cause", MISWIRED)
+def test_a_miswired_probe_is_told_so_within_a_small_part_of_the_budget(problem, cause):
+    (name, positions, hole, fault), shares, doubts = MISWIRED[cause], [], []
+    with keeping(doubts.append):
+        found = sized(*problem(name, positions, [hole], fault, progress=shares.append))
     assert found
     assert all(not each.reliable and each.note for each in found)
+    assert [cause in doubt.message for doubt in doubts] == [True]
+    assert max(shares) < 0.1
 
 
 def test_when_the_budget_ends_what_was_found_is_reported_as_not_reliable(problem, monkeypatch):
