@@ -14,7 +14,7 @@ import numpy as np
 import ecimg
 from ecimg.benchmark.score import Score, score
 from ecimg.contracts.arrays import Phasors, Reals
-from ecimg.formats.scans.scan import write_scan
+from ecimg.formats.scans.writer import write_scan
 
 WALL = 2e-3
 # The built-in probes get under a thousandth of a void's signal from farther away.

@@ -1,11 +1,11 @@
 """Gibbs sampling of a binary x and the noise, with which `ep` gets out of a wrong fixed point."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logit
 
 from ecimg_recovery.channels import Channels, Reals
+from ecimg_recovery.compiling import compiled
 
 # A sweep reads its random thresholds from a table of this many, at a random place. Drawing them
 # afresh would take ten times as long as the sweep.
@@ -40,7 +40,7 @@ class Sampler:
         )
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled()
 def _run(
     gram: Reals,
     match: Reals,

@@ -3,10 +3,10 @@
 import math
 from typing import Literal
 
-import numba
 import numpy as np
 
 from ecimg_recovery.channels import Channels, Reals
+from ecimg_recovery.compiling import compiled
 
 Schedule = Literal["sequential", "parallel"]
 """One entry at a time, each seeing the updates before it, or all entries at once."""
@@ -42,7 +42,7 @@ class Beliefs:
         )
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _sweep(
     columns: Reals,
     beta: Reals,

@@ -11,7 +11,7 @@ import numpy as np
 
 import ecimg
 from ecimg.conditioning.conditioner import Conditioner, SignalOptions
-from ecimg.formats.scans.scan import write_scan
+from ecimg.formats.scans.writer import write_scan
 from tools.map_rig import peak_megabytes
 
 STEP = 0.004
