@@ -22,6 +22,8 @@ _SHORTEST_WINDOW = 24
 _FALSE_CALLS = 0.01
 # Where there is no noise at all, this share of the greatest signal stands in for it.
 _ROUNDING = 1e-4
+# Readings that repeat this often are too coarse to show their noise, or that they have frozen.
+_COARSE = 0.1
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -38,6 +40,8 @@ class Analysis:
     threshold: float
     dead: Mask
     """[sensor]: whether its reading never changes, while others do."""
+    frozen: Mask
+    """[station]: whether the probe gave the same readings there as at the places before."""
 
 
 def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Analysis:
@@ -52,7 +56,10 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
         return _across_sensors(readings, is_real, threshold)
 
     dead = np.count_nonzero(abs(readings - median_of(readings)) > 0, axis=(0, 1)) == 0
-    readings = np.where(dead, np.nan, readings)
+    frozen = _frozen(readings)
+    # Where most of a scan has no noise, as in a simulation, those readings are its baseline.
+    unused = dead | (frozen & (frozen.mean() < 0.5))[:, None, None]
+    readings = np.where(unused, np.nan, readings)
     step_mm = 1e3 * np.median(np.linalg.norm(np.diff(positions, axis=0), axis=1))
     window = max(_SHORTEST_WINDOW, round(min(settings.baseline_mm / step_mm, len(readings))))
     floor = _quantum(readings) / np.sqrt(12)
@@ -66,7 +73,7 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
         # The flanks of an indication are not sound either.
         sound = ~ndimage.binary_dilation(ratios > max(3, by_chance), np.ones((3, 1)))
     noise = np.median(scatter[:, dead if dead.all() else ~dead], axis=1)
-    return Analysis(level, noise, ratios, threshold, dead)
+    return Analysis(level, noise, ratios, threshold, dead, frozen)
 
 
 def _over_noise(balanced: Phasors, sound: Mask, window: int, is_real: bool, floor: Reals) -> Reals:
@@ -97,6 +104,16 @@ def _scatter(signal: Phasors, sound: Mask, is_real: bool, floor: float) -> Reals
     return np.fmax(deviations / (1 if is_real else np.sqrt(2)), least)
 
 
+def _frozen(readings: Phasors) -> Mask:
+    """[station]: the runs of equal readings that chance does not explain."""
+    values = np.nan_to_num(readings).reshape(len(readings), -1)
+    runs = np.cumsum(np.r_[False, (values[1:] != values[:-1]).any(axis=1)])
+    lengths = np.bincount(runs)
+    repeats = (np.count_nonzero(lengths > 1) + 1) / (len(lengths) + 1)
+    unlikely = len(lengths) * repeats ** (lengths - 1.0) < _FALSE_CALLS
+    return unlikely[runs] & (repeats < _COARSE)
+
+
 def _quantum(readings: Phasors) -> float:
     """The smallest step between two values of a channel: a converter's count, or a last digit."""
     steps = np.diff(np.sort(parts(readings, False), axis=0), axis=0)
@@ -115,4 +132,6 @@ def _across_sensors(readings: Phasors, is_real: bool, threshold: float) -> Analy
         if sensors >= FEWEST_STATIONS
         else np.full((stations, sensors), np.nan)
     )
-    return Analysis(level, scatter, ratios, threshold, np.zeros(sensors, bool))
+    return Analysis(
+        level, scatter, ratios, threshold, np.zeros(sensors, bool), np.zeros(stations, bool)
+    )

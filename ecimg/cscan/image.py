@@ -67,7 +67,7 @@ def _spacing(cells: Indices, all_round: Indices, surface: Surface) -> Indices:
     if surface.v.period and len(rows):
         rows = np.append(rows, rows[0] + surface.v.period)
     steps = np.diff(np.unique(cells[:, 0])), np.diff(rows)
-    usual = [int(np.percentile(step, 90, method="lower")) if len(step) else 0 for step in steps]
+    usual = [int(np.sort(step)[int(0.9 * (len(step) - 1))]) if len(step) else 0 for step in steps]
     # A single line of readings is drawn as wide as they are apart.
     usual = [each or max(usual) for each in usual]
     farthest = [_FARTHEST / (axis.step * axis.metres()) for axis in surface.axes]

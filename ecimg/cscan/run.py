@@ -124,6 +124,9 @@ class _CScan:
         for state in sorted(set(states) - {"ok"}):
             named = ", ".join(str(sensor) for sensor, own in enumerate(states) if own == state)
             warn(Doubt(f"{state}-sensor", f"Readings of {state} sensors are left out: {named}."))
+        if count := found.frozen.sum():
+            message = f"At {count:,} places the readings repeat exactly, as if the probe froze."
+            warn(Doubt("frozen-readings", f"{message} Scan them again."))
         is_short = len(found.baseline) < FEWEST_STATIONS
         if is_short:
             warn(_too_short(len(found.baseline), self._model.sensors, nulled))

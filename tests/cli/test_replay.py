@@ -37,6 +37,7 @@ def test_replay_prints_a_table_and_leaves_a_map_and_a_picture(cli, scans, tmp_pa
         ([*BOBBIN, "--algorithm", "lasso"], "convex-cvxpy"),
         ([*BOBBIN, "--fusion", "mean"], "logit-sum"),
         ([*BOBBIN, "--option", "rounds"], "NAME=VALUE"),
+        ([*BOBBIN, "--sizer-option", "rounds"], "--sizer-option takes NAME=VALUE"),
         ([*BOBBIN, "--out", "/dev/null/a.zarr"], "/dev/null"),
     ],
 )

@@ -76,6 +76,20 @@ def test_a_dead_sensor_and_a_skipped_stretch_are_gaps(mapped):
     assert [sensor["sensor"] for sensor in inspection.report()["sensors_left_out"]] == [5]
 
 
+def test_a_frozen_stretch_is_a_gap(mapped):
+    x, readings = rolled()
+    readings[(x > 300) & (x < 340)] = readings[x <= 300][-1]
+    report = mapped((x, readings)).report()
+    assert [doubt["kind"] for doubt in report["doubts"]] == ["frozen-readings"]
+    assert report["coverage"]["gaps"][0]["x_mm"] == pytest.approx([300, 340], abs=3)
+
+
+def test_a_defect_shows_in_readings_that_have_no_noise(mapped):
+    x = np.arange(300.0)
+    readings = 5 + np.round(np.exp(-((x[:, None] - 100) ** 2 + (Y - 9) ** 2) / 30), 4)
+    assert places(mapped((x, readings))) == pytest.approx(np.array([[100, 9]]), abs=1.5)
+
+
 def test_one_coil_that_reads_whole_counts_is_rastered_into_a_c_scan(mapped, save):
     y, x = (axis.ravel() for axis in np.mgrid[:40:2, :60:2])
     counts = 512 + np.random.default_rng(0).normal(0, 0.3, len(x))
