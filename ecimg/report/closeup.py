@@ -9,7 +9,7 @@ import numpy as np
 from ecimg.contracts.arrays import Reals
 from ecimg.findings.acceptance import Criteria
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.report import fields, geometry
+from ecimg.report import fields, geometry, wording
 from ecimg.report.entries import Entry
 from ecimg.report.picture import Picture
 from ecimg.report.plan import plan
@@ -44,8 +44,9 @@ class CloseUp:
         return replace(picture, marks=lines + picture.marks)
 
     def section(self) -> Picture:
-        """The sized voids along `line`, or the image if nothing was sized."""
-        name = "void" if "void" in self._stored.voxels else "logit"
+        """The sized voids along `line`, or the image if this one was not sized."""
+        sized = "void" in self._stored.voxels and wording.is_sized(self._entry.found)
+        name = "void" if sized else "logit"
         return section(self._stored, self.line, name, self._listed, self._criteria)
 
     @property

@@ -46,6 +46,11 @@ class Entry:
         """False for what the analyst added, who gives its wall loss but not its kind or side."""
         return not (self.call and self.call["action"] == "add")
 
+    @property
+    def has_depths(self) -> bool:
+        """Whether it is known where in the wall it lies."""
+        return self.shaped and bool(wording.depths(self.found))
+
     def style(self, beneath: Raster | None) -> str:
         """How its outline is drawn."""
         if self.number is None:

@@ -45,7 +45,7 @@ def reaching(listed: Iterable[Entry], start_mm: float, end_mm: float) -> list[En
         overlap = min(found.to_mm, end_mm) - max(found.from_mm, start_mm)
         return overlap < min(end_mm - start_mm, found.to_mm - found.from_mm) / 4
 
-    return [entry for entry in listed if entry.found.pending or not grazes(entry.found)]
+    return [entry for entry in listed if not entry.has_depths or not grazes(entry.found)]
 
 
 def _spans(

@@ -12,7 +12,7 @@ from ecimg.contracts.indication import Indication
 from ecimg.contracts.surface import Region, Surface
 from ecimg.findings.acceptance import Criteria
 from ecimg.formats.maps.reader import StoredMap
-from ecimg.report import fields, geometry, wording
+from ecimg.report import fields, geometry
 from ecimg.report.entries import Entry
 from ecimg.report.picture import Mark, Picture, Raster, Scale, Span, rectangle, round_up
 
@@ -89,13 +89,19 @@ def section(
 
 
 def _marks(entry: Entry, style: str, line: Line, surface: Surface) -> Iterator[Mark]:
-    """Where the line crosses an outline, the depths of the deepest point and of its interval."""
+    """Where the line crosses an outline, the depths of the deepest point and of its interval.
+
+    What has no known depths takes the whole wall, so that it never looks like sound metal.
+    """
     found = entry.found
     far = abs(geometry.centre(found)[0] - line.u) > line.half + found.length_mm + found.width_mm
-    if far or not entry.shaped or not wording.depths(found):
+    if far:
         return
     points = line.local(geometry.outline(found, surface), surface)
     if crossed := _crossing(points, geometry.pitch(surface.u) / 2):
+        if not entry.has_depths:
+            yield Mark(style, rectangle(crossed, (0, surface.thickness * 1e3)), "polygon")
+            return
         if found.from_interval_mm and found.to_interval_mm:
             worst = found.from_interval_mm[0], found.to_interval_mm[1]
             yield Mark("worst case", rectangle(crossed, worst), "polygon")

@@ -41,7 +41,7 @@ STYLES = {
     "unreliable": Style("#6fe3ff", 1.5, (4, 3), ring=True, name="size not reliable (?)"),
     # Filled, because the wall loss beneath it is unknown, and is not the 0 that the map holds.
     "unsized": Style("#6fe3ff", 1.5, (4, 3), "#6fe3ff58", ring=True, name="not sized (?)"),
-    "dismissed": Style("#9aa3b8", 1.5, (1.5, 3), ring=True, name="dismissed"),
+    "dismissed": Style("#c3c9d6", 1.5, (1.5, 2), ring=True, name="dismissed"),
     "added": Style("#ffffff", 1.5, (7, 2, 1.5, 2), ring=True, name="added by the analyst"),
     "chosen": Style("#ffffff", 2.0, ring=True),
     "worst case": Style("#ffffff", 1.0, (2, 3), name="end of the interval"),

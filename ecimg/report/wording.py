@@ -140,10 +140,8 @@ def support_distance(found: Indication) -> str:
 
 def doubt(found: Indication) -> str:
     """Why the size is not to be trusted, or else the indication's note, which may be empty."""
-    if is_trusted(found):
+    if is_trusted(found) or found.pending:
         return found.note
-    if found.pending:
-        return "Seen, and yet to be sized."
     if not is_sized(found):
         return found.note or "Not sized: the figures are only an estimate."
     return f"Size not reliable. {found.note}".strip()

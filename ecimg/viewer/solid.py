@@ -46,52 +46,37 @@ def solid(path: Path, query: Window, criteria: Criteria) -> dict[str, Any]:
     def packed(points: Reals) -> str:
         return base64.b64encode(placed(points).astype("<f4").tobytes()).decode()
 
-    inside = [
-        (row, entry, corners)
-        for row, entry in enumerate(now.entries)
-        if _overlaps(corners := geometry.outline(entry.found, surface), box, surface)
-    ]
-    cages = [
-        _lines(corners, depth, surface)
-        for _, entry, corners in inside
-        for depth in (
-            (entry.found.from_mm, entry.found.to_mm)
-            if entry.shaped and wording.depths(entry.found)
-            else (0.0,)
-        )
-    ]
-    structures = [
-        _lines(corners, wall, surface)
-        for each in stored.structures
-        for spans in [[each.span.get(axis.key, box[k]) for k, axis in enumerate(surface.axes)]]
-        if _overlaps(corners := rectangle(*spans), box, surface)
-    ]
-    corners, triangles, levels = _voids(stored, region, criteria)
+    def label(text: str, u: float, v: float, depth_mm: float) -> dict[str, Any]:
+        return {"text": text, "at": placed(np.array([u, v, depth_mm]))[0].tolist()}
+
+    nothing = np.zeros((0, 3))
+    outlines, labels = [nothing], []
+    for row, entry in enumerate(now.entries):
+        found = entry.found
+        if _overlaps(corners := geometry.outline(found, surface), box, surface):
+            depths = (found.from_mm, found.to_mm) if entry.has_depths else (0, wall)
+            outlines += [_lines(corners, depth, surface) for depth in depths]
+            u, v = geometry.centre(found)
+            labels.append(label(entry.label, u, v, 0) | {"row": row})
     edges = [_lines(rectangle(*box), depth, surface) for depth in (0, wall)]
-    ends = [(u, box[1][0]) for u in box[0]]
+    for structure in stored.structures:
+        spans = [structure.span.get(axis.key, box[k]) for k, axis in enumerate(surface.axes)]
+        if _overlaps(corners := rectangle(*spans), box, surface):
+            edges.append(_lines(corners, wall, surface))
+            labels.append(label(structure.kind, sum(spans[0]) / 2, spans[1][0], wall))
+    for u in box[0]:
+        place = geometry.place_on(stored, (u, box[1][0]))
+        labels.append(label(wording.point(place), u, box[1][0], wall))
+    corners, triangles, levels = _voids(stored, region, criteria)
     return {
         "wall": packed(np.concatenate([_sheet(box, depth, surface) for depth in (0, wall)])),
-        "gaps": packed(np.concatenate([np.zeros((0, 3)), *_gaps(stored, region, criteria)])),
-        "edges": packed(np.concatenate(edges + structures)),
-        "outlines": packed(np.concatenate([np.zeros((0, 3)), *cages])),
+        "gaps": packed(np.concatenate([nothing, *_gaps(stored, region, criteria)])),
+        "edges": packed(np.concatenate(edges)),
+        "outlines": packed(np.concatenate(outlines)),
         "voids": packed(corners),
         "triangles": triangles.ravel().tolist(),
         "levels": levels.tolist(),
-        "labels": [
-            {
-                "text": entry.label,
-                "row": row,
-                "at": placed(np.append(geometry.centre(entry.found), 0))[0].tolist(),
-            }
-            for row, entry, _ in inside
-        ]
-        + [
-            {
-                "text": wording.point(geometry.place_on(stored, end)),
-                "at": placed(np.array([*end, wall]))[0].tolist(),
-            }
-            for end in ends
-        ],
+        "labels": labels,
         "caption": wording.box({axis.key: box[k] for k, axis in enumerate(surface.axes)}),
     }
 

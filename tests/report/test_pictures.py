@@ -56,6 +56,14 @@ def test_section_finds_a_void_2_mm_along_its_line_also_across_the_seam(tmp_path,
     assert (columns.mean() / section.SAMPLES * 2 - 1) * 4 == pytest.approx(2, abs=0.05)
 
 
+def test_section_of_what_is_yet_to_be_sized_does_not_look_like_sound_metal(tmp_path):
+    stored = StoredMap(drawn_pipe(tmp_path / "map", 20, [hole(10.25, 1.5, 0.5, pending=True)]))
+    picture = section.section(stored, section.Line(10, 1.5, 0, 4), "void", entries(stored), USUAL)
+    (mark,) = picture.marks
+    assert styles.STYLES[mark.style].fill
+    assert set(mark.points[:, 1]) == {0, 2}
+
+
 def test_plot_has_a_panel_for_each_layer_in_the_maps_own_coordinates(tmp_path):
     figure = ecimg.open_map(drawn_pipe(tmp_path / "map", 40, [hole(10.25, 91.5)])).plot()
     figure.savefig(tmp_path / "plot.png")

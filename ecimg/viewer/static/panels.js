@@ -43,7 +43,7 @@ export function showStatus(map) {
     figures.flatMap(([name, value, alarm]) => [element("dt", name), element("dd", value, { className: alarm ? "alarm" : "" })]),
   );
   const { "Blind spots": _, ...rest } = map.limits;
-  const limits = Object.entries({ Calls: map.calls, ...rest }).filter(([, all]) => all.length);
+  const limits = Object.entries({ Identity: [map.identity].filter(Boolean), Calls: map.calls, ...rest }).filter(([, all]) => all.length);
   fill("limits", limits, () =>
     limits.flatMap(([title, all]) => [element("dt", title), element("dd", all.map((text) => element("p", text)))]),
   );

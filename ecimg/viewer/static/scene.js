@@ -82,7 +82,7 @@ function askForPictures() {
   const row = chosen && map.indications.indexOf(chosen);
   want("signal", { u, v, u0: wide[0][0], u1: wide[0][1], reach, sensor, frequency, pose, chosen: row, aspect: plane.width / plane.height });
   if (map.has_depth) {
-    const voxels = field === "logit" ? "logit" : "void";
+    const voxels = field === "logit" || chosen?.sized === false ? "logit" : "void";
     linesOf(scene).forEach((line, k) => want(k ? "across" : "section", { ...line, field: voxels }));
   }
   // The whole of a long pipe is the slowest picture, so it waits for the others.
