@@ -92,7 +92,8 @@ class Page:
             digits = len(f"{max(map(abs, picture.x.span)):.0f}")
             for share, label in ticks(picture.x, width / (24 + 7 * max(digits, 2))):
                 self._tick(left + share * width, top + height, 0, 3)
-                self.text((left + share * width, top + height + 4), label, anchor="ma")
+                last = self.image.width / self._scale - len(label) * TEXT_PX / 3
+                self.text((min(left + share * width, last), top + height + 4), label, anchor="ma")
             self.text((left + width / 2, top + height + 17), picture.x.title, anchor="ma")
         if y_axis:
             for share, label in ticks(picture.y, height / 22):

@@ -3,8 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecimg.contracts.arrays import Indices, Phasors, Reals
 from ecimg.contracts.errors import InputError
@@ -44,7 +46,7 @@ class Readings:
             places[:, k] = np.concatenate(list(self.stored.frame_chunks(axis.key)))
         return places
 
-    def rows(self, name: str, frames: Indices, *channel: int) -> Reals:
+    def rows(self, name: str, frames: Indices, *channel: int) -> NDArray[Any]:
         """Some rows, in rising order, of an array of the table of frames."""
         array = self.stored.frame_array(name)
         chunks, within = np.divmod(frames, array.chunk[0])

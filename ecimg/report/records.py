@@ -46,7 +46,7 @@ def report_csv(stored: StoredMap, report: wording.Report, criteria: Criteria) ->
 
 def _row(entry: Entry, stored: StoredMap, criteria: Criteria) -> dict[str, Any]:
     found, call = entry.found, entry.call or {}
-    row = {
+    row: dict[str, Any] = {
         name: _number(wording.figure(name, value)) if isinstance(value, float) else value
         for name, value in found.as_dict().items()
     }

@@ -123,7 +123,8 @@ def _crossing(points: Reals, slack_mm: float) -> Span | None:
 def _deepest(stored: StoredMap, found: Indication) -> tuple[float, float]:
     surface, middle = stored.surface, geometry.centre(found)
     corners = geometry.outline(found, surface)
-    region = geometry.region_of(tuple(zip(corners.min(0), corners.max(0), strict=True)), surface)
+    (u0, v0), (u1, v1) = corners.min(axis=0), corners.max(axis=0)
+    region = geometry.region_of(((u0, u1), (v0, v1)), surface)
     if not region or "wall_loss_mm" not in stored.planes:
         return float(middle[0]), float(middle[1])
     loss = fields.read(stored, "wall_loss", region)[0]

@@ -60,7 +60,7 @@ def save_layers(
     width = page.text((LEFT, 28), title, 16, colour=INK, bold=True)
     page.text((LEFT + width + 10, 28), report["source"].get("name") or stored.path.name, 11)
     for k, (word, text, ink) in enumerate(heading):
-        y = 46 + LINE * k
+        y: float = 46 + LINE * k
         indent = page.text((LEFT, y), word.upper(), colour=ink, bold=True) + 5 * bool(word)
         page.text((LEFT + indent, y), text, colour=ink)
     for group in filter(None, (image, close)):

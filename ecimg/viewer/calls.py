@@ -59,8 +59,9 @@ def make_call(path: Path, call: Call) -> int:
     if isinstance(call, Withdrawal):
         return calling.withdraw_call(stored, call.number, **signed)
     place = geometry.place_on(stored, call.centre)
-    sizes = call.wall_percent, call.length_mm, call.width_mm
-    return calling.add_indication(stored, place, *sizes, **signed)
+    return calling.add_indication(
+        stored, place, call.wall_percent, call.length_mm, call.width_mm, **signed
+    )
 
 
 def _changed(stored: StoredMap, call: Judgement) -> bool:

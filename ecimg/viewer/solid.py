@@ -49,7 +49,7 @@ def solid(path: Path, query: Window, criteria: Criteria) -> dict[str, Any]:
     def label(text: str, u: float, v: float, depth_mm: float) -> dict[str, Any]:
         return {"text": text, "at": placed(np.array([u, v, depth_mm]))[0].tolist()}
 
-    nothing = np.zeros((0, 3))
+    nothing: Reals = np.zeros((0, 3))
     outlines, labels = [nothing], []
     for row, entry in enumerate(now.entries):
         found = entry.found

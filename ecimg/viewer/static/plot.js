@@ -123,7 +123,8 @@ export class Plot {
     for (const value of ticks(this.x.span, this.width / 60)) {
       const [x] = this.pixel([value, 0]);
       pen.fillRect(Math.round(x), bottom, 1, 4);
-      pen.fillText(String(value).replace("-", "−"), x, bottom + 6);
+      const label = String(value).replace("-", "−");
+      pen.fillText(label, Math.min(x, pen.canvas.clientWidth - pen.measureText(label).width / 2), bottom + 6);
     }
     pen.fillText(title, this.left + this.width / 2, bottom + 20);
   }
