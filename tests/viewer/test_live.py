@@ -6,7 +6,7 @@ from itertools import count, islice
 from playwright.sync_api import expect
 
 import ecimg
-from ecimg.formats.scans.scan import write_scan
+from ecimg.formats.scans.writer import write_scan
 from ecimg.report.styles import PALETTES, STYLES
 from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running
 from tools.map_rig import drill, hole, pipe_writer, pull
