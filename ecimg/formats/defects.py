@@ -32,6 +32,8 @@ _SPLITS, _MOST_ENTRIES = 3, 250_000
 def read_defects(path: str | os.PathLike[str], profile: Profile) -> list[Void | WallLoss]:
     """The defects that a JSON file lists, checked against the profile's part."""
     path = Path(path)
+    if not profile.model.surface.has_depth:
+        raise InputError(f"{profile.origin} has no model of its probe, so it gives only a C-scan.")
     entries = _top_level(path).get("defects")
     if not isinstance(entries, list):
         raise InputError(f'{path} has no list of defects. It needs {{"defects": [...]}}.')
