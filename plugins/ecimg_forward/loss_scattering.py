@@ -6,6 +6,7 @@ As for a `Void`, the fields in a pipe are the pipe's own, and the kernel is that
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -81,8 +82,8 @@ class LossScatterer:
     def __init__(self, probe: Probe, lift_off: float) -> None:
         self._probe, self._lift_off = probe, lift_off
         self._kernels = lru_cache(8)(self._tabulate)
-        self._systems = lru_cache(2)(self._solve)
-        self._fields = lru_cache(6)(self._sample)
+        self._systems = lru_cache(6)(self._solve)
+        self._fields = lru_cache(10)(self._sample)
 
     def response(
         self, loss: ecimg.WallLoss, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
@@ -93,9 +94,9 @@ class LossScatterer:
         for drive, sensors in runs:
             own = slice(first, first := first + len(drive.mix))
             mix = sensors.mix.reshape(len(drive.mix), self._channels[1], -1)
+            driving, sensing = (fields.on(system.closure)[0] for fields in (drive, sensors))
             for f in range(len(scale)):
-                driven = system.currents(f, drive.on(system.closure, f))
-                coupling = driven.T @ sensors.on(system.closure, f)
+                coupling = system.currents(f, driving[f]).T @ sensing[f]
                 signal[own, f] = scale[f] * np.einsum("psb,pb->ps", mix, drive.mix @ coupling)
         return signal
 
@@ -109,18 +110,19 @@ class LossScatterer:
         by_resistance = -closure.resistance_jacobian.astype(np.float32)
         by_centroid = closure.centroid_jacobian.astype(np.float32)
 
-        def on_moving(fields: Patterns, f: int, count: int) -> Array:
-            """P and the gradient of a, each as [moving face, position, source]."""
-            currents = system.currents(f, fields.on(closure, f))[closure.moving]
-            both = np.stack([currents, fields.gradients[f, closure.faces[closure.moving]]])
-            return (both @ fields.mix.T).reshape(*both.shape[:2], count, len(fields.mix) // count)
+        def on_moving(fields: Patterns, count: int) -> Iterator[Array]:
+            """For each frequency, P and the gradient of a: [2, moving face, position, source]."""
+            for f, (loads, gradients) in enumerate(zip(*fields.on(closure), strict=True)):
+                both = np.stack([system.currents(f, loads), gradients])[:, closure.moving]
+                shape = *both.shape[:2], count, len(fields.mix) // count
+                yield (both @ fields.mix.T).reshape(shape)
 
         for drive, sensors in runs:
             count = len(drive.mix)
             own, flat = slice(first, first := first + count), (-1, len(sensors.mix))
-            for f in range(len(scale)):
-                driven, drive_gradient = on_moving(drive, f, count) * np.complex64(scale[f])
-                sensed, sensor_gradient = on_moving(sensors, f, count)
+            pairs = zip(on_moving(drive, count), on_moving(sensors, count), strict=True)
+            for f, (driving, (sensed, sensor_gradient)) in enumerate(pairs):
+                driven, drive_gradient = driving * np.complex64(scale[f])
                 shifted = driven * sensor_gradient + drive_gradient * sensed
                 summed = by_resistance @ (driven * sensed).reshape(flat).view(np.float32)
                 summed += by_centroid @ shifted.reshape(flat).view(np.float32)
