@@ -57,7 +57,8 @@ def calibrate(
     """
     from ecimg.api.calibrate import calibrated
 
-    print("Fitting...", file=sys.stderr)
+    if scans:
+        print("Fitting the gains and the defects' places...", file=sys.stderr)
     signals = {"null": null, "conjugate": conjugate, "reading_unit": reading_unit}
     fit = calibrated(
         scans or [],
