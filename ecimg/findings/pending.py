@@ -1,5 +1,6 @@
 """Lists what the probe has seen at once, before its stretch is passed and sized."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,8 @@ from ecimg.imaging.footprint import Footprint, Match
 CERTAIN = 6.5
 # One voxel explains this share of a frame that is over a lone defect, but not of one beside it.
 LOCAL = 0.8
+# A frame's further matches count down to this share of its best. One voxel leaves less of a defect.
+LEAST_SHARE, MOST_IN_A_FRAME = 0.35, 8
 # Matches within this many walls are of one defect.
 SAME_PLACE = 4.0
 
@@ -27,8 +30,16 @@ class Pending:
 
     def add(self, measurement: Measurement) -> bool:
         """Take in a measurement, and tell whether that changed the list."""
-        if measurement.quiet or (new := self.footprint.best_match(measurement)).score < CERTAIN:
+        if measurement.quiet:
             return False
+        matches = list(itertools.islice(self.footprint.matches(measurement), MOST_IN_A_FRAME))
+        clear = [m for m in matches if m.score > max(CERTAIN, matches[0].score * LEAST_SHARE)]
+        # Together, the defects of one frame explain it as one would alone.
+        share = math.hypot(*(each.share for each in clear))
+        placed = [replace(each, share=share) for each in clear] if share > LOCAL else clear[:1]
+        return sum(map(self._take, placed)) > 0
+
+    def _take(self, new: Match) -> bool:
         same = [old for old in self.matches if self._are_one(old, new)]
         if any(_rank(old) >= _rank(new) for old in same):
             return False

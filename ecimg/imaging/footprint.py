@@ -104,22 +104,22 @@ class Footprint:
                 Measurement, positions[run], left, noises[run], views, quiet, backgrounds
             )
 
-    def best_match(self, measurement: Measurement) -> Match:
-        """Among the voxels that the test for a quiet measurement tries."""
+    def matches(self, measurement: Measurement) -> Iterator[Match]:
+        """The voxel that matches best, then the best for what is left, and so on for ever."""
         white = channels(measurement.readings / measurement.noise[:, None]).ravel()
         known, levels = np.isfinite(white), (measurement.noise / measurement.noise[0]).round(2)
-        scores = self._templates(known.tobytes(), levels.tobytes()) @ white[known].astype(
-            np.float32
-        )
+        templates, left = self._templates(known.tobytes(), levels.tobytes()), white[known]
         rows, columns = (math.ceil(size / SCREEN_STRIDE) for size in self.window.shape)
-        _, v, u = np.unravel_index(scores.argmax(), (2, rows, columns))
-        region, score = measurement.region, float(scores.max())
-        place = (
-            float(region.u.start + SCREEN_STRIDE * u + 0.5) * self.surface.u.step,
-            float(region.v.start + SCREEN_STRIDE * v + 0.5) * self.surface.v.step,
-        )
-        signal = max(white[known] @ white[known] - known.sum(), score**2, 1)
-        return Match(place, score, score / math.sqrt(signal))
+        signal, region = left @ left - known.sum(), measurement.region
+        while True:
+            scores = templates @ left.astype(np.float32)
+            score, (_, v, u) = scores.max(), np.unravel_index(scores.argmax(), (2, rows, columns))
+            place = (
+                float(region.u.start + SCREEN_STRIDE * u + 0.5) * self.surface.u.step,
+                float(region.v.start + SCREEN_STRIDE * v + 0.5) * self.surface.v.step,
+            )
+            yield Match(place, float(score), score / math.sqrt(max(signal, score**2, 1)))
+            left = left - score * templates[scores.argmax()]
 
     def _are_quiet(self, white: Phasors, levels: Reals) -> Mask:
         """Whether frames with the same NaNs match no voxel, and hold no more power, than noise."""
