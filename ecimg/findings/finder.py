@@ -37,6 +37,8 @@ class Finder:
         """What was seen in each stretch that is being sized."""
         self._findings: dict[Finding, Indication] = {}
         """Each with its indication as it is listed."""
+        self._lost: dict[Finding, Match] = {}
+        """Those of them that are not the sizer's, and what they stand for."""
         self._structures: list[Structure] = []
         self.indications: list[Indication] = []
 
@@ -66,13 +68,14 @@ class Finder:
 
         wobble = self._footprint.wobble
         near = widened(stretch.region, REACH * len(self._footprint.window.u), self._surface)
+        own = (each for each in self._findings if each not in self._lost)
         return SizingProblem(
             stretch,
             its_blobs,
             wobble.patterns,
             wobble.poses,
             progress=lambda share: show(5 * int(20 * share)),
-            earlier=[each for each in self._findings if self._lies_in(near, each.indication)],
+            earlier=[each for each in own if self._lies_in(near, each.indication)],
         )
 
     def voids(self, stretch: Stretch) -> list[tuple[Region, Reals]]:
@@ -87,15 +90,18 @@ class Finder:
 
     def take(self, stretch: Stretch, sizing: Sizing) -> None:
         """Write a sizer's answer to a stretch that was posed."""
-        seen, stale = self._posed.pop(stretch), sizing.replaces
-        if stale is None:
-            stale = [f for f in self._findings if self._lies_in(stretch.region, f.indication)]
-        new = list(sizing.findings)
+        seen, new = self._posed.pop(stretch), list(sizing.findings)
+        here = [each for each in self._findings if self._lies_in(stretch.region, each.indication)]
+        stale = here if sizing.replaces is None else list(sizing.replaces)
+        again = {each: self._lost.pop(each) for each in here if each in self._lost}
+        stale = list(dict.fromkeys([*stale, *again]))
         # Without a fit that it vouches for, a sizer has not shown that a signal was no defect's.
         if sizing.fitted is None or not all(each.indication.reliable for each in new):
             kept = [each for each in self._findings if each not in stale]
-            lost = [m for m in seen.matches if not self._is_told(m, kept + new, sizing)]
-            new += [Finding(unsized(match, self._footprint, NOT_SIZED)) for match in lost]
+            for match in (*again.values(), *seen.matches):
+                if not self._is_told(match, kept + new, sizing):
+                    new.append(Finding(unsized(match, self._footprint, NOT_SIZED)))
+                    self._lost[new[-1]] = match
         if sizing.fitted is not None:
             positions = np.array([each.position for each in stretch.measurements])
             self._writer.add_fit(positions, defect_signal(stretch, sizing), sizing.fitted)
