@@ -48,11 +48,12 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
     """Analyse `readings[station, frequency, sensor]`, taken at `positions[station, (u, v)]`."""
     is_real = not np.nan_to_num(readings.imag).any()
     size = readings.shape[1] * (1 if is_real else 2)
-    # Fisher's F, since the noise is itself estimated from about so many readings.
-    count = max(len(readings), _SHORTEST_WINDOW)
+    is_short = len(readings) < FEWEST_STATIONS
+    # Fisher's F, since the noise is itself estimated, by medians, which are worth half the sample.
+    count = (readings.size if is_short else len(readings)) / 2
     by_chance = np.sqrt(special.fdtri(size, count, 1 - _FALSE_CALLS / readings[:, 0].size))
     threshold = max(settings.threshold, float(by_chance))
-    if len(readings) < FEWEST_STATIONS:
+    if is_short:
         return _across_sensors(readings, is_real, threshold)
 
     dead = np.count_nonzero(abs(readings - median_of(readings)) > 0, axis=(0, 1)) == 0
@@ -65,7 +66,7 @@ def analyse(positions: Reals, readings: Phasors, settings: CScanSettings) -> Ana
     floor = _quantum(readings) / np.sqrt(12)
     sound = np.ones(readings[:, 0].shape, bool)
     for factor in _WINDOWS:
-        level = baseline(readings, sound, factor * window)
+        level = baseline(readings, np.min(sound, axis=1), factor * window)
         scatter = _scatter(readings - level, sound, is_real, floor)
         ratios = _over_noise(
             (readings - level) / scatter, sound, factor * window, is_real, floor / scatter
@@ -87,7 +88,7 @@ def _over_noise(balanced: Phasors, sound: Mask, window: int, is_real: bool, floo
     )
     alone = np.stack(own, axis=1)
     # The first baseline was taken under the common part, and has some of its scatter.
-    local = parts((alone - baseline(alone, sound, window)).swapaxes(1, 2), is_real)
+    local = parts((alone - baseline(alone, np.min(sound, axis=1), window)).swapaxes(1, 2), is_real)
     ratios = np.stack(
         [to_noise(local[:, k], sound[:, k], floor[:, k].min()) for k in range(sound.shape[1])], 1
     )

@@ -13,6 +13,8 @@ from ecimg.contracts.arrays import Mask, Phasors, Reals
 _MOST_PATTERNS, _SENSORS_A_PATTERN = 3, 4
 # A pattern has this many times the greatest power that independent noise gives to one.
 _STANDS_OUT = 2
+# The least share of the sensors that take part in a pattern. In a tilt it is over a half.
+_SHARED = 0.4
 # Cauchy's weights, which keep 95% of the efficiency, settle within these steps.
 _CAUCHY, _STEPS = 2.4, 8
 # Past this, the other sensors say too little of what one should read.
@@ -57,4 +59,5 @@ def _patterns(sound: Phasors) -> Phasors:
     power = np.median(abs(sound @ vectors.conj()) ** 2, axis=0)
     # The upper edge of the Marchenko–Pastur law.
     edge = power[most:].mean() * (1 + np.sqrt(sensors / len(sound))) ** 2
-    return vectors[:, :most][:, power[:most] > _STANDS_OUT * edge]
+    shared = 1 / (abs(vectors) ** 4).sum(axis=0) >= _SHARED * sensors
+    return vectors[:, :most][:, (shared & (power > _STANDS_OUT * edge))[:most]]
