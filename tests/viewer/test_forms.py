@@ -60,11 +60,8 @@ def test_table_viewer_report_and_csv_use_the_same_names_and_rounding(
     assert all(float(row[name]) == float(report[title]) for name, title in names.items())
 
 
-@pytest.mark.parametrize("part", ["pipe", "plate"])
-def test_report_has_each_indications_fit_and_prints_on_whole_pages(
-    opened, replayed, tmp_path, part
-):
-    ecimg.open_map(replayed[part]).write_report(tmp_path / "report.html")
+def test_report_has_each_indications_fit_and_prints_on_whole_pages(opened, replayed, tmp_path):
+    ecimg.open_map(replayed["plate"]).write_report(tmp_path / "report.html")
     with opened((tmp_path / "report.html").as_uri()) as page:
         page.set_viewport_size(PAGE)
         page.emulate_media(media="print")

@@ -45,7 +45,7 @@ def test_every_view_and_a_call_work_during_a_live_scan(viewing, opened, cli, tmp
             expect(screen.chosen).to_contain_text("confirmed")
             assert acquire.wait(PATIENCE_S) == 0
 
-    cli("report", out, "--html", "report.html")
+    ecimg.open_map(out).write_report(tmp_path / "report.html")
     with opened((tmp_path / "report.html").as_uri()) as page:
         expect(page.locator("#indication-1")).to_contain_text("Seen on both passes")
         command = shlex.split(page.locator("#command").text_content())
