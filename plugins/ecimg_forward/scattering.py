@@ -109,11 +109,8 @@ class Scatterer:
         middle, depth_step = (start + end) / 2, wall.thickness / 16
         metres, direction = around.metres(depth_step * round(middle / depth_step)), void.direction
         if around.period and (void.kind == "groove" or void.width >= math.tau * around.metres()):
-            metres = around.metres(middle)
-            outline, direction = (
-                _Outline("band", void.length, math.tau * metres, outline.resolution),
-                0,
-            )
+            metres, direction = around.metres(middle), 0
+            outline = outline._replace(shape="band", width=math.tau * metres)
         placing = void.centre, direction, metres
         area = outline.length * outline.width * (math.pi / 4 if outline.shape == "disc" else 1)
 
@@ -126,11 +123,8 @@ class Scatterer:
         for first in range(0, len(positions), step):
             batch = slice(first, first + step)
             # The conductivity is left out: the sampled fields do not depend on it.
-            frames = (
-                positions[batch].tobytes(),
-                b"" if poses is None else poses[batch, :-1].tobytes(),
-            )
-            sampling = self._samplings(outline, *placing, *frames)
+            posed = b"" if poses is None else poses[batch, :-1].tobytes()
+            sampling = self._samplings(outline, *placing, positions[batch].tobytes(), posed)
             signal[batch] = (end - start) * self._full(outline, wall, start, end, sampling)
         if wall.has_permeability:
             # The metal's weak magnetisation is missing from the void too, and diverts no current.
