@@ -9,7 +9,8 @@ from numba.core import event
 
 from ecimg_forward.cache import announce
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -24,7 +25,7 @@ def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         return jit(cache=False)(function)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _Announcer(event.Listener):
     """Explains the pause. Numba sends no event for code that it loads from its cache."""
 
     def on_start(self, started: Any) -> None:
