@@ -1,4 +1,7 @@
-"""Semi-analytic forward models: a layered plate, and a layered pipe from inside or outside."""
+"""Semi-analytic forward models: a layered plate, and a layered pipe from inside or outside.
+
+F1, F2 and so on are the equations of docs/theory.md.
+"""
 
 from collections.abc import Callable
 
