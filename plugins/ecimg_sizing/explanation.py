@@ -90,8 +90,7 @@ class Explanation:
         columns = np.zeros((len(self.set_up.terms), *self.residual.shape), complex)
         for candidate in self.candidates if self.set_up.terms else ():
             near = self.readings.at(rows := self.readings.strongest(candidate.signal))
-            rough = candidate.shape.signal(self.set_up.applied(near), "rough")
-            columns[:, rows] += self.set_up.jacobian([candidate.shape], near, rough)
+            columns[:, rows] += self.set_up.jacobian([candidate.shape], near)
         return self.likelihood.whiten(columns)
 
     @cached_property

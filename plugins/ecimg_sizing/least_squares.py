@@ -52,8 +52,10 @@ class SetUp:
         """The readings, with this added to each of their poses."""
         return replace(readings, poses=readings.poses + self.units * self.values)
 
-    def jacobian(self, shapes: Sequence[Shape], readings: Readings, rough: Array) -> Array:
-        """[term, position, frequency, sensor], given the shapes' rough signal under this set-up."""
+    def jacobian(self, shapes: Sequence[Shape], readings: Readings) -> Array:
+        """[term, position, frequency, sensor]: that of the shapes' signal."""
+        shapes = [shape.stand_in for shape in shapes]
+        rough = np.sum([shape.signal(self.applied(readings), "rough") for shape in shapes], axis=0)
         columns = np.zeros((len(self.terms), *rough.shape), complex)
         for term in np.flatnonzero(self.units):
             step = 0.1 * (np.arange(len(self.terms)) == term)
@@ -112,7 +114,7 @@ def fit(
     for _ in range(rounds):
         posed = set_up.applied(readings)
         columns = [shape.jacobian(posed, own) for shape, own in zip(shapes, signals, strict=True)]
-        more = [set_up.jacobian(shapes, readings, np.sum(signals, 0))] if vary_set_up else []
+        more = [set_up.jacobian(shapes, readings)] if vary_set_up else []
         jacobian = likelihood.whiten(np.concatenate(columns + more))
         before, enough = misfit, 0.1 + 3e-4 * misfit
         for _ in range(5):

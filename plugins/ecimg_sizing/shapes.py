@@ -71,6 +71,10 @@ class Shape(Protocol):
     def void(self) -> ecimg.Void:
         """The flat-bottomed void that is most like it, between the depths of its deepest point."""
 
+    @property
+    def stand_in(self) -> "Shape":
+        """A shape whose signal costs little, and changes with the probe's pose as its own does."""
+
     def moved(self, values: Array) -> Self:
         """With other parameters, or the nearest that are allowed."""
 
@@ -133,6 +137,11 @@ class Hole:
     def outline(self) -> Array:
         """[corner, (u, v)]."""
         return self.void.outline(self.surface)
+
+    @property
+    def stand_in(self) -> Self:
+        """Itself."""
+        return self
 
     def moved(self, values: Array) -> Self:
         """With other parameters, or the nearest that are allowed."""

@@ -23,8 +23,8 @@ SIZE_SPREAD = 1.2
 # The search.
 # A shape that leaves under this share of its signal is as good as the model is on exact scans.
 CLOSE_FIT = 0.015
-# The work on one stretch, in signals of a small hole: twice what ten slots in one stretch take.
-BUDGET = 3000
+# The work on one stretch, in signals of a small hole: twice what three ragged defects take.
+BUDGET = 6000
 # A fit uses the positions that hold this share of a signal, up to so many sensors in all. More
 # change no depth of the reference scans by 0.01 mm.
 KEPT_POWER, MOST_SENSORS = 0.995, 256
