@@ -101,9 +101,9 @@ def replay_batch(
 
 
 def _check_cluster(workers: int | None, scheduler: str | None) -> None:
-    if find_spec("distributed") is None:
+    if scheduler and find_spec("distributed") is None:
         raise InputError(
-            "`ecimg batch` needs Dask, which is not installed. Install ecimg with its `batch` "
+            "--scheduler needs Dask, which is not installed. Install ecimg with its `batch` "
             "extra: in its source folder, run pip install '.[batch]'"
         )
     if scheduler is not None and workers is not None:

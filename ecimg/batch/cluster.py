@@ -1,48 +1,25 @@
-"""Runs the tubes on Dask. This is the only module that needs it."""
+"""Runs the tubes on a Dask cluster. This is the only module that needs it."""
 
 import logging
 import secrets
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
 
-from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 
-from ecimg.batch.tube import Outcome, Settings, Tube, process
+from ecimg.batch.tube import DIED, Outcome, Settings, Tube, process
 from ecimg.contracts.doubts import advise
 from ecimg.contracts.errors import InputError
 
 # Dask waits as long again for a scheduler that has gone before it gives up.
 CONNECT_S = 10
-LOOPBACK = "127.0.0.1"
 
 
-@contextmanager
-def connected(scheduler: str | None, workers: int | None, tubes: int) -> Iterator[Client]:
-    """A client of `scheduler`, or else of a cluster on this computer that ends with the block."""
+def connected(scheduler: str) -> Client:
+    """A client of `scheduler`, to be used in a `with` block."""
     # The table reports every fault. Dask would add pages of tracebacks.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    with ExitStack() as stack:
-        if scheduler is not None:
-            yield stack.enter_context(_joined(scheduler))
-            return
-        cluster = LocalCluster(
-            n_workers=min(workers or CPU_COUNT, tubes),
-            threads_per_worker=1,
-            host=LOOPBACK,
-            dashboard_address=None,
-            # Its status pages are served even with no dashboard.
-            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-            local_directory=stack.enter_context(tempfile.TemporaryDirectory()),
-            silence_logs=logging.CRITICAL,
-        )
-        yield stack.enter_context(Client(stack.enter_context(cluster)))
-
-
-def _joined(scheduler: str) -> Client:
     try:
         client = Client(scheduler, timeout=CONNECT_S)
     except (OSError, ValueError) as error:
@@ -87,9 +64,9 @@ def _outcome(future: Future[Outcome], tube: Tube, settings: Settings) -> Outcome
     try:
         return future.result()
     except KilledWorker:
-        reason = "Every worker that took it died. A plugin may crash, or memory may run out."
+        reason = DIED
     except CancelledError:
         reason = "The scheduler was lost, or cancelled it. Run the same command again."
     except Exception as error:
-        reason = f"{error!r}. `ecimg replay` on this scan shows more."
+        return settings.crashed(tube, error), False
     return settings.failed(tube, reason), False

@@ -3,15 +3,17 @@
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ecimg.batch.cluster import connected, each_tube
+from ecimg.batch import local
 from ecimg.batch.folder import SHEET, SUMMARY, TABLE, claimed
 from ecimg.batch.row import Row, ranked
 from ecimg.batch.summary import write_summary
 from ecimg.batch.tube import Outcome, Settings, Tube
+from ecimg.pipeline.backlog import cores
 from ecimg.report.wording import printable
 
 # Writing the table of 10,000 tubes takes a second or two.
@@ -35,12 +37,12 @@ def run_batch(
         return table
 
     skipped = 0
-    with claimed(settings.folder), connected(scheduler, workers, len(tubes)) as client:
+    with claimed(settings.folder), _mapping(tubes, settings, scheduler, workers) as outcomes:
         # At once, so that not even a kill leaves an earlier run's verdicts standing.
         publish()
         due = time.monotonic() + REWRITE_EVERY_S
         try:
-            for row, was_there in _shown(each_tube(client, tubes, settings), len(tubes)):
+            for row, was_there in _shown(outcomes, len(tubes)):
                 rows[row.tube] = row
                 skipped += was_there
                 if time.monotonic() > due:
@@ -54,6 +56,21 @@ def run_batch(
     kept = f" Already mapped, and skipped: {skipped:,}." if skipped else ""
     print(f"Wrote {TABLE}, {SUMMARY} and {SHEET} in {settings.folder}.{kept}", file=sys.stderr)
     return table
+
+
+@contextmanager
+def _mapping(
+    tubes: list[Tube], settings: Settings, scheduler: str | None, workers: int | None
+) -> Iterator[Iterator[Outcome]]:
+    """Each tube's outcome, from a Dask cluster or else from processes that end with the block."""
+    if scheduler is None:
+        with closing(local.each_tube(tubes, settings, workers or cores())) as outcomes:
+            yield outcomes
+    else:
+        from ecimg.batch import cluster
+
+        with cluster.connected(scheduler) as client:
+            yield cluster.each_tube(client, tubes, settings)
 
 
 def _shown(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]:

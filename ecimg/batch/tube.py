@@ -35,6 +35,8 @@ from ecimg.report.html import write_report
 Outcome = tuple[Row, bool]
 """A tube's row, and whether its map was already there."""
 
+DIED = "Every worker that took it died. A plugin may crash, or memory may run out."
+
 # Standard error belongs to the whole process, and so do the warnings of a plugin's threads.
 _ONE_AT_A_TIME = threading.Lock()
 # The last profile, by its text. Its model keeps tables that the next tube would load again.
@@ -68,6 +70,10 @@ class Settings:
         known: dict[str, Any] = asdict(self.criteria) | tube.identity
         return Row(tube=tube.name, verdict="failed", reason=reason, **known)
 
+    def crashed(self, tube: Tube, error: Exception) -> Row:
+        """The same, after an error that is no fault of the input."""
+        return self.failed(tube, f"{error!r}. `ecimg replay` on this scan shows more.")
+
 
 def process(tube: Tube, settings: Settings) -> Outcome:
     """Map a scan unless that is done, and judge the map. A fault gives a failed row."""
@@ -92,6 +98,8 @@ def process(tube: Tube, settings: Settings) -> Outcome:
             with suppress(OSError):
                 platform.unlink(files.report)
             return settings.failed(tube, str(error)), False
+        except Exception as error:
+            return settings.crashed(tube, error), False
     return row, skipped
 
 

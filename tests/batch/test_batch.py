@@ -1,4 +1,4 @@
-"""`ecimg batch` as a user runs it, against real Dask processes on loopback."""
+"""`ecimg batch` as a user runs it, with its own workers and with Dask's on loopback."""
 
 import csv
 import os
@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import ecimg
-from ecimg.batch.cluster import LOOPBACK, connected
+from ecimg.batch.cluster import connected
 from ecimg.cli.batch import batch
 from tools.benchmarks.batch import cluster
 from tools.live_rig import same_map, with_plugin
@@ -78,7 +78,8 @@ def without(scan, start_mm, stop_mm):
 def hung(tmp_path, address, environment):
     """A batch of `tubes` that is stuck in `holed`. Gives it, its arguments and the worker's id."""
     (tmp_path / "trap").touch()
-    arguments = ["batch", "tubes", "--out", "out", "--scheduler", address, "--no-sizing"]
+    arguments = ["batch", "tubes", "--out", "out", "--no-sizing"]
+    arguments += ["--scheduler", address] if address else ["--workers", "1"]
     arguments += ["--algorithm", "hanging", "--option", f"trap={tmp_path / 'trap'}"]
     command = [sys.executable, "-m", "ecimg", *arguments]
     with subprocess.Popen(
@@ -219,10 +220,25 @@ def test_an_interrupted_batch_says_so_and_the_next_finishes_it(
     assert not (tmp_path / "out" / "superseded").exists()
 
 
+def test_a_killed_local_workers_tube_is_mapped_by_another(environment, tubes, tmp_path):
+    with hung(tmp_path, None, environment) as (client, _, worker):
+        os.kill(worker, signal.SIGKILL)
+        assert client.wait(300) == 0
+    assert table(tmp_path)["holed"]["indications"] == "1"
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_local_workers_end_with_their_batch(environment, tubes, tmp_path, name):
+    with hung(tmp_path, None, environment) as (client, _, _):
+        client.send_signal(getattr(signal, name))
+        # A worker that lived on would hold this pipe open.
+        assert "Traceback" not in client.communicate(timeout=120)[1]
+    assert table(tmp_path)["holed"]["verdict"] == "failed"
+
+
 def test_a_scan_that_kills_local_workers_fails_alone(cli, environment, tubes, tmp_path):
-    impatient = environment | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
     options = ["--workers", 1, "--algorithm", "crashing"]
-    cli("batch", "tubes", "--out", "out", *options, env=impatient, fails=True, timeout=300)
+    cli("batch", "tubes", "--out", "out", *options, env=environment, fails=True, timeout=300)
     assert verdicts(tmp_path) == [("holed", "failed"), ("sound", "accept")]
     assert "died" in table(tmp_path)["holed"]["reason"]
 
@@ -248,15 +264,15 @@ def test_a_fault_that_all_tubes_share_stops_before_any_work(tubes, tmp_path, out
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     monkeypatch.setattr("ecimg.batch.cluster.CONNECT_S", 0.2)
     with socket.socket() as deaf:
-        deaf.bind((LOOPBACK, 0))
+        deaf.bind(("127.0.0.1", 0))
         address = "tcp://{}:{}".format(*deaf.getsockname())
-        with pytest.raises(ecimg.InputError, match=address), connected(address, None, 1):
+        with pytest.raises(ecimg.InputError, match=address), connected(address):
             pass
 
 
-def test_without_dask_the_command_names_the_extra(tubes, tmp_path):
+def test_without_dask_a_scheduler_names_the_extra(tubes, tmp_path):
     code = "import sys, ecimg.cli; sys.modules['distributed'] = None; ecimg.cli.main()"
-    command = [sys.executable, "-c", code, "batch", "tubes", "--out", "out"]
+    command = [sys.executable, "-c", code, "batch", "tubes", "--out", "out", "--scheduler", "any"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1
-    assert done.stderr.startswith("error: `ecimg batch` needs Dask")
+    assert done.stderr.startswith("error: --scheduler needs Dask")

@@ -14,7 +14,6 @@ import numpy as np
 from distributed import Client
 
 import ecimg
-from ecimg.batch.cluster import LOOPBACK
 from ecimg.batch.folder import MAPS, TABLE
 from ecimg.formats.scans.writer import write_scan
 from ecimg_probes.simulated import SimulatedProbe
@@ -24,6 +23,7 @@ TUBES, LENGTH_MM, STEP_MM = 100, 4000, 4
 # One tube in this many has a hole, of 20 to 90% of the wall.
 DAMAGED_EVERY = 3
 START_S = 120
+LOOPBACK = "127.0.0.1"
 
 Process = subprocess.Popen[bytes]
 
