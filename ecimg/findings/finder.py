@@ -37,8 +37,8 @@ class Finder:
         """What was seen in each stretch that is being sized."""
         self._findings: dict[Finding, Indication] = {}
         """Each with its indication as it is listed."""
-        self._lost: dict[Finding, Match] = {}
-        """Those of them that are not the sizer's, and what they stand for."""
+        self._lost: set[Finding] = set()
+        """Those of them that are not the sizer's."""
         self._structures: list[Structure] = []
         self.indications: list[Indication] = []
 
@@ -90,21 +90,23 @@ class Finder:
 
     def take(self, stretch: Stretch, sizing: Sizing) -> None:
         """Write a sizer's answer to a stretch that was posed."""
-        seen, new = self._posed.pop(stretch), list(sizing.findings)
+        del self._posed[stretch]
         here = [each for each in self._findings if self._lies_in(stretch.region, each.indication)]
-        stale = here if sizing.replaces is None else list(sizing.replaces)
-        again = {each: self._lost.pop(each) for each in here if each in self._lost}
-        stale = list(dict.fromkeys([*stale, *again]))
-        # Without a fit that it vouches for, a sizer has not shown that a signal was no defect's.
-        if sizing.fitted is None or not all(each.indication.reliable for each in new):
-            kept = [each for each in self._findings if each not in stale]
-            for match in (*again.values(), *seen.matches):
-                if not self._is_told(match, kept + new, sizing):
-                    new.append(Finding(unsized(match, self._footprint, NOT_SIZED)))
-                    self._lost[new[-1]] = match
+        stale = here if sizing.replaces is None else [*sizing.replaces, *self._lost & set(here)]
+        new, signal = list(sizing.findings), defect_signal(stretch, sizing)
         if sizing.fitted is not None:
             positions = np.array([each.position for each in stretch.measurements])
-            self._writer.add_fit(positions, defect_signal(stretch, sizing), sizing.fitted)
+            self._writer.add_fit(positions, signal, sizing.fitted)
+        # Without a fit that it vouches for, a sizer has not shown that a signal was no defect's.
+        if sizing.fitted is None or not all(each.indication.reliable for each in new):
+            left = signal - (0 if sizing.fitted is None else sizing.fitted)
+            kept = [each for each in self._findings if each not in stale]
+            for match in Pending.of(self._footprint, stretch.measurements, left).matches:
+                is_here = _holds(stretch.region, match.place, self._surface)
+                if is_here and not self._is_told(match, kept + new, sizing):
+                    new.append(Finding(unsized(match, self._footprint, NOT_SIZED)))
+                    self._lost.add(new[-1])
+        self._lost.difference_update(stale)
         for finding in stale:
             self._findings.pop(finding, None)
         self._findings |= {finding: self._listed(finding.indication) for finding in new}
@@ -150,7 +152,7 @@ class Finder:
 
     def _is_told(self, match: Match, findings: list[Finding], sizing: Sizing) -> bool:
         """Whether a finding or a structure lies within a view of a match."""
-        spans = [structure.span for structure in sizing.structures]
+        spans = [structure.span for structure in (*self._structures, *sizing.structures)]
         spans += [{k: (at, at) for k, at in each.indication.place.items()} for each in findings]
         reach = 1e3 * self._footprint.view_length
         travel = list(zip(self._surface.travel, match.place, strict=False))

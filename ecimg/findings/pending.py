@@ -2,8 +2,11 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
+from ecimg.contracts.arrays import Phasors
 from ecimg.contracts.fusion import Measurement
 from ecimg.contracts.indication import Indication
 from ecimg.contracts.shapes import Void
@@ -27,6 +30,14 @@ class Pending:
     footprint: Footprint
     matches: tuple[Match, ...] = ()
     note: str = "Seen, and not yet sized."
+
+    @classmethod
+    def of(cls, footprint: Footprint, taken: Sequence[Measurement], readings: Phasors) -> Self:
+        """What some measurements would show, with other readings in place of their own."""
+        pending = cls(footprint)
+        for measurement, own in zip(taken, readings, strict=True):
+            pending.add(replace(measurement, readings=own))
+        return pending
 
     def add(self, measurement: Measurement) -> bool:
         """Take in a measurement, and tell whether that changed the list."""
