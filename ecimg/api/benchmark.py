@@ -12,7 +12,7 @@ from ecimg.benchmark.scans import score_scans
 from ecimg.benchmark.score import Score
 from ecimg.benchmark.trials import plan, run_jobs
 from ecimg.contracts.errors import InputError
-from ecimg.pipeline.options import Options, chosen_sizer
+from ecimg.pipeline.options import Options
 
 
 def benchmark_scans(
@@ -22,26 +22,33 @@ def benchmark_scans(
     options: Mapping[str, Any] | None = None,
     profile: str | os.PathLike[str] | None = None,
     fusion: str = "joint",
-    sizer: str | None = None,
+    sizer: str | Sequence[str] | None = None,
+    sizer_options: Mapping[str, Any] | None = None,
     workers: int | None = None,
 ) -> list[dict[str, Any]]:
-    """A record for each algorithm on each scan NAME.csv, whose defects NAME.json lists.
+    """A record for each algorithm and sizer on each scan NAME.csv, whose defects NAME.json lists.
 
-    If the algorithm failed, `failure` says why, and there are no figures but `cpu_s`.
+    A scan may be "bundled", or the name of one of those. `logit_iou` and the figures named `image_`
+    judge the algorithm, and the rest the sizer. If either failed, `failure` says why, and there
+    are no figures but `cpu_s`.
     """
     chosen = Options(
-        algorithm_options=dict(options or {}), fusion=fusion, sizer=chosen_sizer(sizer, True)
+        algorithm_options=dict(options or {}),
+        fusion=fusion,
+        sizer_options=dict(sizer_options or {}),
     )
+    sizers = [sizer] if isinstance(sizer, str) else sizer or [chosen.sizer]
     name = None if profile is None else os.fspath(profile)
     return [
         {"scan": str(result.run.scan), "algorithm": result.run.options.algorithm}
-        | (_figures(result.score) if result.score else {})
+        | {"sizer": result.run.options.sizer}
+        | (_figures(result.score, result.image) if result.score and result.image else {})
         | {"cpu_s": result.cpu_s, "failure": result.failure}
-        for result in score_scans(list(map(Path, scans)), algorithms, name, chosen, workers)
+        for result in score_scans(list(map(Path, scans)), algorithms, sizers, name, chosen, workers)
     ]
 
 
-def _figures(score: Score) -> dict[str, Any]:
+def _figures(score: Score, image: Score) -> dict[str, Any]:
     return {
         "found": len(score.matches),
         "missed": len(score.misses),
@@ -50,6 +57,12 @@ def _figures(score: Score) -> dict[str, Any]:
         "depth_error_mm": score.depth_error_mm,
         "logit_iou": score.logit_iou,
         "void_iou": score.void_iou,
+        "loss_iou": score.loss_iou,
+        "wall_errors_percent": score.wall_errors,
+        "unreliable": score.unreliable,
+        "confident_errors": score.confident_errors,
+        "image_missed": len(image.misses),
+        "image_false_calls": len(image.false_calls),
     }
 
 

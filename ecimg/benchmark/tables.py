@@ -1,13 +1,9 @@
-"""A benchmark's results as Markdown tables, which also read well in a terminal."""
+"""The random matrices' results as Markdown tables, which also read well in a terminal."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from ecimg.benchmark.experiments import FIGURES, paper_iou, published
 from ecimg.benchmark.trials import Job, Outcome
-
-if TYPE_CHECKING:
-    from ecimg.benchmark.scans import Scored
 
 
 def trial_tables(outcomes: Mapping[Job, Outcome]) -> str:
@@ -23,14 +19,14 @@ def trial_tables(outcomes: Mapping[Job, Outcome]) -> str:
                 + [f"{max(published()[point].values()):.3f}"]
                 for point in points
             ]
-            parts += [f"{figure} ({title}): mean IoU", _table(rows, labels=0)]
+            parts += [f"{figure} ({title}): mean IoU", markdown(rows, labels=0)]
     head = ["algorithm", "figure", "worst gap", "at", "CPU ms", "failures"]
     groups: dict[tuple[str, str], dict[Job, Outcome]] = {}
     for job, outcome in outcomes.items():
         groups.setdefault((job.algorithm, job.point.figure), {})[job] = outcome
     summary = [[*key, *_summary(group)] for key, group in groups.items()]
     caption = "Gap to the algorithm's own published curve, or else to the paper's best"
-    return "\n\n".join([*parts, caption, _table([head, *summary], labels=2)])
+    return "\n\n".join([*parts, caption, markdown([head, *summary], labels=2)])
 
 
 def _summary(outcomes: Mapping[Job, Outcome]) -> list[str]:
@@ -44,28 +40,7 @@ def _summary(outcomes: Mapping[Job, Outcome]) -> list[str]:
     ]
 
 
-def scan_table(results: Sequence["Scored"]) -> str:
-    """One row for each run. The errors are the worst over the defects found."""
-    sized = any(result.run.options.sizer != "outline" for result in results)
-    head = ["scan", "algorithm", "missed", "false", "place mm", "depth mm", "IoU"]
-    head += ["sized IoU", "unreliable"] if sized else []
-    rows = [[*head, "CPU s"]]
-    for result in results:
-        row = [result.run.scan.stem, result.run.options.algorithm]
-        if score := result.score:
-            errors = score.position_error_mm, score.depth_error_mm
-            row += [f"{len(score.misses)} of {len(score.misses) + len(score.matches)}"]
-            row += [str(len(score.false_calls))]
-            row += [f"{error:.2f}" if score.matches else "-" for error in errors]
-            row += [f"{score.logit_iou:.2f}"]
-            row += [f"{score.void_iou or 0:.2f}", str(score.unreliable)] if sized else []
-        else:
-            row += ["failed"] + ["-"] * (len(head) - 3)
-        rows.append([*row, f"{result.cpu_s:.1f}"])
-    return _table(rows, labels=2)
-
-
-def _table(rows: Sequence[Sequence[str]], labels: int) -> str:
+def markdown(rows: Sequence[Sequence[str]], labels: int) -> str:
     """The first row is the head. The first `labels` columns are aligned left, the rest right."""
     widths = [max(2, *map(len, column)) for column in zip(*rows, strict=True)]
     rule = ["-" * (width - 1) + ("-" if k < labels else ":") for k, width in enumerate(widths)]

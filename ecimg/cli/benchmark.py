@@ -4,7 +4,7 @@ import logging
 import math
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
@@ -13,25 +13,37 @@ from ecimg.cli.options import (
     FusionOption,
     Overwrite,
     ProfileOption,
+    SizerSettings,
     Sizing,
     named_values,
 )
 from ecimg.contracts.errors import InputError
 
-SCAN_OPTIONS = ["profile", "fusion", "sizing"]
+if TYPE_CHECKING:
+    from ecimg.pipeline.options import Options
+
+SCAN_OPTIONS = ["profile", "fusion", "sizing", "sizer", "sizer_option"]
 MATRIX_OPTIONS = ["figure", "trials", "seed", "snr_db", "authors", "out", "resume", "overwrite"]
 
 Scans = Annotated[
     list[Path] | None,
-    Argument(metavar="[SCAN]...", help="Scans NAME.csv, each with its defects in NAME.json."),
+    Argument(
+        metavar="[SCAN]...",
+        help="Scans NAME.csv, each with its defects in NAME.json. `bundled` is all that ship with "
+        "ecimg, with ragged defects and moving probes; or name one, such as pipe-ragged-wobble.",
+    ),
 ]
 Algorithms = Annotated[
     list[str] | None,
     Option(
         "--algorithm",
         metavar="A",
-        help="May be repeated. By default, all that are installed but the slow convex-cvxpy.",
+        help="May be repeated. By default, all that are installed but the slow convex-cvxpy; with "
+        "--sizer, only convex.",
     ),
+]
+Sizers = Annotated[
+    list[str] | None, Option("--sizer", metavar="S", help="May be repeated. `fit` by default.")
 ]
 Figures = Annotated[
     list[str] | None,
@@ -66,16 +78,19 @@ def benchmark(
     profile: ProfileOption = None,
     fusion: FusionOption = "joint",
     sizing: Sizing = True,
+    sizer: Sizers = None,
+    sizer_option: SizerSettings = None,
 ) -> None:
-    """Compare recovery algorithms, on random matrices or on scans with known defects.
+    """Compare algorithms on random matrices, or algorithms and sizers on scans with known defects.
 
     Without scans, run the paper's random-matrix experiments, and write results.csv, table.md and
-    curves.png to --out. With scans, print each algorithm's score and time; --profile, --fusion and
-    --no-sizing then apply.
+    curves.png to --out. With scans, score each algorithm's image and each sizer's indications;
+    --profile, --fusion, --sizer and --no-sizing then apply.
     """
     from ecimg.benchmark import experiments, plots, tables
     from ecimg.benchmark.trials import plan, run_jobs
     from ecimg.files.output import new_file
+    from ecimg.pipeline.options import Options, chosen_sizer
     from ecimg.registry.algorithms import KIND
     from ecimg.registry.plugins import Registry
 
@@ -83,7 +98,14 @@ def benchmark(
     names = algorithm or [name for name in Registry().offers[KIND] if name != "convex-cvxpy"]
     settings = named_values(option)
     if scans:
-        _on_scans(scans, names, settings, profile, fusion, sizing, workers)
+        sizers = [chosen_sizer(name or None, sizing) for name in sizer or [""]]
+        options = Options(
+            algorithm_options=settings,
+            fusion=fusion,
+            sizer_options=named_values(sizer_option, "--sizer-option"),
+        )
+        names = [options.algorithm] if sizer and not algorithm else names
+        _on_scans(scans, names, sizers, profile, options, workers)
         return
     if math.isnan(snr_db):
         raise InputError("--snr-db must be a number.")
@@ -129,19 +151,16 @@ def _claim(folder: Path, may_exist: bool) -> None:
 def _on_scans(
     scans: list[Path],
     algorithms: list[str],
-    settings: dict[str, str],
+    sizers: list[str],
     profile: str | None,
-    fusion: str,
-    sizing: bool,
+    options: "Options",
     workers: int | None,
 ) -> None:
+    from ecimg.benchmark.scan_tables import scan_tables
     from ecimg.benchmark.scans import score_scans
-    from ecimg.benchmark.tables import scan_table
-    from ecimg.pipeline.options import Options, chosen_sizer
 
-    options = Options(algorithm_options=settings, fusion=fusion, sizer=chosen_sizer(None, sizing))
-    results = score_scans(scans, algorithms, profile, options, workers)
+    results = score_scans(scans, algorithms, sizers, profile, options, workers)
     for result in results:
         if result.failure:
             logging.getLogger("ecimg").warning("%s: %s", result.run.scan, result.failure)
-    print(scan_table(results))
+    print(scan_tables(results))

@@ -84,3 +84,39 @@ def test_the_iou_counts_voxels(pipe):
     deep, exact = ((inside & (data.depth < d)).broadcast_like(data.logit) for d in (2, 1))
     found = scored(pipe, [groove], logit=deep.astype(np.float32) - 0.5, void=exact.astype(float))
     assert (found.logit_iou, found.void_iou) == (0.5, 1)
+
+
+def wedge(z_mm=0.0, **fields):
+    """8 mm long and 4 mm wide, and ever deeper along its length, to 1.5 mm from outside."""
+    loss = np.tile(np.linspace(0, 1.5e-3, 161), (81, 1))
+    return ecimg.WallLoss((z_mm / 1e3, 0.0), 5e-5, "far", loss, **fields)
+
+
+def test_a_ragged_defect_is_found_near_any_of_it_and_judged_by_its_deepest_point(pipe):
+    assert scored(pipe, [wedge()], [call(5.9)]).wall_errors == [pytest.approx(50 - 75)]
+    assert not scored(pipe, [wedge()], [call(6.1)]).matches
+    assert not scored(pipe, [wedge(direction=math.pi / 2)], [call(5.9)]).matches
+
+
+def test_a_call_with_no_angle_is_matched_along_the_pipe_alone(pipe):
+    opposite = [replace(each, centre=(0.0, math.pi)) for each in (HOLE, wedge())]
+    for defect in opposite:
+        assert scored(pipe, [defect], [call(2.5, None)]).matches
+        assert not scored(pipe, [defect], [call(7.0, None)]).matches
+
+
+@pytest.mark.parametrize(
+    ("z_mm", "interval", "reliable", "errors"),
+    [(0, (40, 76), True, 0), (0, (40, 70), True, 1), (0, (40, 70), False, 0), (30, None, True, 1)],
+)
+def test_a_confident_error_is_reliable_and_wrong(pipe, z_mm, interval, reliable, errors):
+    found = replace(call(z_mm, reliable=reliable), wall_interval_percent=interval)
+    assert scored(pipe, [wedge()], [found]).confident_errors == errors
+
+
+def test_the_loss_iou_is_the_lesser_volume_over_the_greater(pipe):
+    data = pipe.dataset
+    middle = float(data.z[len(data.z) // 2]) + 0.25
+    band = (abs(data.z - middle) < 5).broadcast_like(data.logit).astype(float)
+    found = scored(pipe, [wedge(middle)], void=band)
+    assert found.loss_iou == pytest.approx(8 * 4 * 0.75 / (10 * math.tau * 11.5 * 2), rel=0.05)

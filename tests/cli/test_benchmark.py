@@ -19,6 +19,7 @@ def ecimg_recovery_algorithms():
     return {
         "constant": constant,
         "nan": lambda problem: constant(problem, level=np.nan),
+        "zeros": lambda problem: constant(problem, level=0),
         "crash": lambda problem: os._exit(1),
     }
 """
@@ -79,12 +80,51 @@ def test_a_scan_is_scored_and_a_failure_keeps_its_row(cli, env, scans):
     assert "'nan' returned NaN" in done.stderr
 
 
+def rows(table):
+    head, _, *rest = ([c.strip() for c in row.split("|")[1:-1]] for row in table.splitlines())
+    return [dict(zip(head, row, strict=True)) for row in rest]
+
+
+def test_an_algorithm_that_returns_zeros_misses_all_though_the_sizer_finds_all(cli, env):
+    names = ["--algorithm", "convex", "--algorithm", "zeros"]
+    done = cli("benchmark", "plate-depths", *names, "--workers=1", env=env)
+    images, _, sizers = done.stdout.split("\n\n")
+    good, bad = rows(images)
+    assert (bad["algorithm"], bad["missed"], bad["IoU"]) == ("zeros", "4 of 4", "0.00")
+    assert good["missed"] == "0 of 4"
+    assert float(good["IoU"]) > 0.5
+    assert [row["missed"] for row in rows(sizers)] == ["0 of 4"] * 2
+
+
+def test_sizers_are_compared_and_one_that_refuses_the_probe_is_left_out(cli, env):
+    names = ["--sizer", "outline", "--sizer", "phase-curve", "--sizer-option", "prime_hz=300000"]
+    done = cli(
+        "benchmark",
+        "plate-depths",
+        "tube-standard",
+        *names,
+        "--algorithm",
+        "zeros",
+        "--workers=1",
+        env=env,
+    )
+    assert "plate-depths.csv is left out for phase-curve" in done.stderr
+    found = {(row["scan"], row["sizer"]): row for row in rows(done.stdout.split("\n\n")[2])}
+    assert found["tube-standard", "phase-curve"]["missed"] == "0 of 5"
+    assert float(found["tube-standard", "phase-curve"]["rms %"]) < 10
+    assert found["all 2", "outline"]["missed"].endswith("of 9")
+    assert ("plate-depths", "phase-curve") not in found
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--figure", "nope"], "Known: single-m"),
         (["--algorithm", "ep", "--option", "step=2"], "step='2' of 'ep'"),
         (["--no-sizing"], "applies to scans"),
+        (["nope"], "Those bundled are pipe-depths"),
+        (["plate-depths", "--sizer", "phase-curve"], "needs a bobbin with two coils"),
+        (["plate-depths", "--sizer-option", "standard=x"], "'fit' has no option 'standard'"),
         (["lone.csv", "--trials", 3], "applies to the random matrices"),
         (["lone.csv", "--algorithm", "convex"], "its defects in NAME.json"),
     ],
