@@ -102,7 +102,7 @@ def test_a_tube_in_service_is_sized_by_the_map_of_a_standard_that_had_to_be_conj
 
     chosen = {"profile": bobbin, "sizer": "phase-curve"}
     standard = ecimg.replay(mirrored, tmp_path / "standard.zarr", conjugate=True, **chosen)
-    options = {"standard": standard.path, "flaws": truth_of(STANDARD)}
+    options = {"standard": str(standard.path), "flaws": str(truth_of(STANDARD))}
     tube = ecimg.replay(SERVICE, tmp_path / "tube.zarr", sizer_options=options, **chosen)
     result = score(tube, ecimg.read_defects(truth_of(SERVICE), bobbin))
     assert (len(result.matches), result.false_calls, result.confident_errors) == (3, (), 0)
