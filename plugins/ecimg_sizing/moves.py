@@ -24,7 +24,7 @@ def add(now: Explanation, centre: starts.Place, more: Sequence[ecimg.Void]) -> P
     rows = now.readings.near(np.array([centre]), views=0.5)
     left = (now.residual - now.background) * np.isin(range(len(now.residual)), rows)[:, None, None]
     local = now.local([], now.readings.strongest(left))
-    small = starts.ranked([[hole] for hole in holes], local)
+    small = starts.ranked([[hole] for hole in holes + starts.beyond(centre, now.readings)], local)
     small = small or starts.ranked([[patch] for patch in starts.patches(holes[2])], local)
     for shapes in small[:1] + starts.ranked([[guess] for guess in more], local)[:1]:
         yield now.swapped([], local.candidates(local.fit(shapes, rounds=3, rough=True)))

@@ -23,6 +23,20 @@ def holes(centre: Place, diameter: float, readings: Readings) -> list[ecimg.Void
     return [ecimg.Void("hole", centre, diameter, diameter, *span) for span in depths]
 
 
+def beyond(centre: Place, readings: Readings) -> list[ecimg.Void]:
+    """Holes outside what is imaged, if a place is at its border, where such a signal matches."""
+    steps = np.eye(2)[: len(readings.model.surface.travel)] * readings.view
+    guesses = []
+    for out in (*steps, *-steps):
+        if not readings.near(np.array([centre + out / 16]), views=0.5).size:
+            aside = steps[steps @ out == 0].sum(axis=0)
+            places = {
+                (*(centre + a * out + b * aside),) for a in (0.2, 0.6) for b in (-0.2, 0, 0.2)
+            }
+            guesses += [holes(at, readings.penetration, readings)[2] for at in sorted(places)]
+    return guesses
+
+
 def grooves(centre: Place, readings: Readings) -> list[ecimg.Void]:
     """Grooves right round a pipe, over each span. None on a plate."""
     around = readings.model.surface.v
