@@ -32,7 +32,7 @@ class Cost:
         return f"{self.seconds:.2f} s, {self.megabytes:.0f} MB"
 
 
-def timed(*arguments: object, **environment: str) -> Cost:
+def timed(*arguments: object, python: str = sys.executable, **environment: str) -> Cost:
     """Run `ecimg`, and give its wall time and peak memory. Linux only."""
     # Through a small process, because a child's peak starts from what its parent holds.
     launcher = (
@@ -40,7 +40,7 @@ def timed(*arguments: object, **environment: str) -> Cost:
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-c", launcher, sys.executable, "-m", "ecimg", *map(str, arguments)]
+    command = [sys.executable, "-c", launcher, python, "-m", "ecimg", *map(str, arguments)]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)

@@ -42,8 +42,8 @@ class Stretch:
     measurements: Sequence[Measurement]
     """Those that see the region, thinned evenly where they are very dense."""
     candidates: Mask | None = None
-    """[v, u], over all that the measurements image: the places at and round the sized defects. It
-    is given only where those explain the readings, so that no other place need be solved for."""
+    """[v, u], over all that the measurements image: the places of the sized defects. It is given
+    only where those explain the readings, so that no place far from them need be solved for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import j1
 
 from ecimg.contracts.arrays import Mask, Phasors, Reals
 from ecimg.contracts.forward import ForwardModel
@@ -101,8 +100,7 @@ class Pits:
         norms = np.linalg.norm(self._norms / noise[:, None], axis=0)
         shares = np.array([self._shares(norms, depth) for depth in DEPTHS])
         radii = self.diameters / 2
-        phases = np.maximum(np.outer(radii, wavenumbers), 1e-9)
-        discs = (math.pi * radii[:, None] ** 2 * 2 * j1(phases) / phases) ** 2
+        discs = (math.pi * radii[:, None] ** 2 * _jinc(np.outer(radii, wavenumbers))) ** 2
         summed = np.tensordot(discs, products, 1)
         power = np.einsum("hsl,dlm,hsm->shd", shares, summed, shares)
         power *= _crowding(DEPTHS[:, None] * self._surface.thickness / radii) ** 2
@@ -152,6 +150,17 @@ class Pits:
         across = np.fft.fftfreq(rows, v.step * v.metres())
         counts = np.where(np.arange(len(along)) * 2 % columns, 2.0, 1.0)
         return math.tau * np.hypot(across[:, None], along).ravel(), np.tile(counts, rows)
+
+
+def _jinc(x: Reals) -> Reals:
+    """2 J₁(x)/x, from a table of Poisson's integral: SciPy takes a second to import."""
+    table, count = np.arange(0, x.max() + 0.1, 0.05), math.ceil(x.max()) + 8
+    angles = (np.arange(count) + 0.5) * math.pi / count
+    return (
+        np.interp(x, table, np.cos(np.outer(table, np.cos(angles))) @ np.sin(angles) ** 2)
+        * 2
+        / count
+    )
 
 
 def _crowding(depth_over_radius: Reals) -> Reals:

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ecimg.contracts.arrays import Mask, Reals
 from ecimg.contracts.fusion import Measurement, Stretch
@@ -20,8 +19,6 @@ from ecimg.imaging.imager import MODEL_ERROR, LinearImager
 
 # Voxels give a fitted shape's first-order signal no closer than this, off the grid's nodes.
 CLOSEST = 0.005
-# Voxels round a sized defect that are solved for too: ten times the error of a fitted outline.
-MARGIN = 3
 
 
 def linearised(
@@ -44,16 +41,13 @@ def linearised(
         replace(m, readings=y, model_error=error) for m, y in zip(taken, readings, strict=True)
     ]
     is_explained = all(each.indication.reliable for each in sizing.findings)
-    return Stretch(stretch.region, changed, _round(voids, taken, imager) if is_explained else None)
+    return Stretch(stretch.region, changed, _places(voids, taken) if is_explained else None)
 
 
-def _round(
-    voids: Sequence[tuple[Region, Reals]], taken: Sequence[Measurement], imager: LinearImager
-) -> Mask:
+def _places(voids: Sequence[tuple[Region, Reals]], taken: Sequence[Measurement]) -> Mask:
     imaged = functools.reduce(operator.or_, (each.region for each in taken))
     places = np.zeros(imaged.shape, bool)
     for region, share in voids:
         both = region & imaged
         places[both.within(imaged)] |= share[:, *both.within(region)].any(axis=0)
-    modes = "wrap" if imager.surface.v.period else "constant", "constant"
-    return scipy.ndimage.maximum_filter(places, 2 * MARGIN + 1, mode=modes)
+    return places

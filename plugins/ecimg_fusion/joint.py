@@ -64,7 +64,7 @@ class Joint:
         if stretch.candidates is None:
             candidates = self._candidates(stretch.measurements)
         else:
-            candidates = _Candidates(_union(stretch.measurements), stretch.candidates)
+            candidates = _Candidates(_union(stretch.measurements), self._spread(stretch.candidates))
         return self._solve(stretch.region & candidates.region, stretch.measurements, candidates)
 
     def _candidates(self, measurements: Sequence[ecimg.Measurement]) -> _Candidates:

@@ -1,7 +1,7 @@
 """Fits shapes, and perhaps the probe's set-up, by Levenberg and Marquardt's method with bounds.
 
-SciPy's solvers take several times as many signals here (`tools.benchmarks.sizing`): they creep up
-to a bound, and most voids lie on one, being open to a surface.
+SciPy's solvers take more signals here (`tools.benchmarks.sizing`): they need a new Jacobian for
+each step, and creep up to a bound, on which most voids lie, being open to a surface.
 """
 
 from collections.abc import Sequence

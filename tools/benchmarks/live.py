@@ -1,10 +1,12 @@
 """Acquires 2,000 bobbin frames a second from `ecimg emulate`, with recovery as it is and crippled.
 
-The pull is 2 m/s with a hole in every metre. Once the scan is recorded, a map that lags is not
-waited for.
+The pull is 2 m/s with a hole in every metre. The crippled run's map is not waited for.
 """
 
+import json
 import signal
+import statistics
+import subprocess
 import tempfile
 import time
 from contextlib import suppress
@@ -14,14 +16,15 @@ from pathlib import Path
 import psutil
 
 import ecimg
+from ecimg.formats.maps.layout import INDICATIONS
 from ecimg.formats.recordings.reader import Recording
 from ecimg.formats.recordings.writer import RecordingWriter, begin
-from tools.live_rig import emulating, endless_pipe, running, wait_for, with_plugin
+from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running, wait_for, with_plugin
 
 RATE = 2000
-SAMPLE_S = 0.25
+SAMPLE_S = 0.1
 
-# Each hole takes over 20 recoveries and has half a second, so this is over ten times too slow. It
+# Each hole takes a recovery or two and has half a second, so this is over ten times too slow. It
 # spins in Python and holds the GIL, which is the worst that a plugin can do to a reader.
 SLOW_PLUGIN = """
 import time
@@ -33,7 +36,7 @@ def ecimg_recovery_algorithms():
 
 def slow(problem):
     from ecimg_recovery.convex import convex
-    until = time.monotonic() + 0.25
+    until = time.monotonic() + 5
     while time.monotonic() < until:
         pass
     return convex(problem)
@@ -67,23 +70,39 @@ def _run(source: Path, out: Path, algorithm: str, environment: dict[str, str]) -
         running("acquire", "--port", port, *arguments, env=environment) as acquire,
     ):
         wait_for(recording.exists)
-        began, memory = time.monotonic(), []
+        began, memory, listed = time.monotonic(), [], dict[int, float]()
         while emulator.poll() is None and acquire.poll() is None:
             memory.append(_megabytes(acquire.pid))
+            listed = dict.fromkeys(_metres_listed(out), time.monotonic() - began) | listed
             time.sleep(SAMPLE_S)
         elapsed = time.monotonic() - began
         mapped = ecimg.open_map(out).report()["frames"]
+        with suppress(subprocess.TimeoutExpired):
+            acquire.communicate(timeout=0 if algorithm == "slow" else PATIENCE_S)
+        rest = f"{time.monotonic() - began - elapsed:.1f} s" if acquire.poll() == 0 else "not timed"
         while acquire.poll() is None:
             acquire.send_signal(signal.SIGINT)
             time.sleep(0.5)
     sent, recorded = Recording(source).count or 0, Recording(recording).tally().count
+    # The pull begins no sooner than its recording, so these delays are upper bounds.
+    delays = [at - (metre + 0.5) * 1000 / RATE for metre, at in listed.items()]
     return {
+        "from passing a hole to listing it": f"median {statistics.median(delays):.2f} s, most "
+        f"{max(delays):.2f} s, for {len(delays)} holes",
+        "from the pull's end to the exit": rest,
         "frames recorded": f"{recorded / elapsed:,.0f} a second for {elapsed:.0f} s",
         "frames lost": f"{sent - recorded:,} of {sent:,}",
         "frames mapped when the scan ended": f"{100 * mapped / sent:.0f}%",
         "peak memory, first half": f"{max(memory[: len(memory) // 2]):.0f} MB",
         "peak memory, whole scan": f"{max(memory):.0f} MB",
     }
+
+
+def _metres_listed(out: Path) -> set[int]:
+    with suppress(OSError):
+        group = json.loads((out / INDICATIONS / "zarr.json").read_bytes())
+        return {int(each["z_mm"] // 1000) for each in group["attributes"]["indications"]}
+    return set()
 
 
 def _megabytes(pid: int) -> float:

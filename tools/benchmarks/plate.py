@@ -1,4 +1,4 @@
-"""`ecimg replay` of a plate in a raster of 20 mm steps, with a defect in every 30 cm²."""
+"""`ecimg replay` of a 300 mm plate with 30 defects, in 20 mm steps, beside the first release."""
 
 import tempfile
 from pathlib import Path
@@ -6,33 +6,37 @@ from pathlib import Path
 import numpy as np
 
 import ecimg
-from ecimg.benchmark.score import score
-from tools.scan_rig import noisy, outcome, random_void, raster, save, signal, timed
+from tools.benchmarks._baseline import COMMIT, Scan
+from tools.scan_rig import noisy, random_void, raster, save, signal
 
-STEP, AREA_PER_DEFECT, APART = 0.02, 30e-4, 0.01
+SIDE, STEP, DEFECTS, APART = 0.3, 0.02, 30, 0.01
 
 
 def measure() -> dict[str, str]:
-    """Wall time and peak memory, from start to exit. The machine must be idle."""
-    profile, figures, seconds = ecimg.load_profile("plate-8x8"), {}, []
-    for side in (0.16, 0.3):
-        random = np.random.default_rng(0)
-        voids, positions = _voids(side, random), raster(side, STEP)
-        readings = noisy(signal(profile.model, voids, positions), profile.noise, random)
-        with tempfile.TemporaryDirectory() as folder:
-            scan, out = Path(folder, "plate.csv"), Path(folder, "plate.zarr")
-            save(scan, profile, positions, readings)
-            cost = timed("replay", scan, "--profile", profile.name, "--out", out)
-            result = outcome(score(ecimg.open_map(out), voids))
-        figures[f"{1e3 * side:g} mm square, {len(positions)} frames"] = f"{cost}; {result}"
-        seconds.append(cost.seconds)
-    return figures | {"3.5 times the area": f"{seconds[1] / seconds[0]:.1f} times the time"}
+    """Wall time from start to exit, and peak memory. The machine must be idle."""
+    profile, random = ecimg.load_profile("plate-8x8"), np.random.default_rng(0)
+    voids, positions = _voids(random), raster(SIDE, STEP)
+    readings = noisy(signal(profile.model, voids, positions), profile.noise, random)
+    places = [{"x_mm": 1e3 * void.centre[0], "y_mm": 1e3 * void.centre[1]} for void in voids]
+    with tempfile.TemporaryDirectory() as folder:
+        scan, first = (
+            Scan(Path(folder, name), profile.name, places) for name in ("a.csv", "b.csv")
+        )
+        save(scan.path, profile, positions, readings)
+        save(first.path, profile, positions[:2], readings[:2])
+        costs = []
+        for baseline in (True, False):
+            first.replayed(baseline)  # For the tables.
+            costs.append(scan.replayed(baseline))
+        old, new = costs
+        faster = f"{old.seconds / new.seconds:.2f} times as fast"
+        return {COMMIT: str(old), "now": f"{new}; {faster}; {scan.outcome()}"}
 
 
-def _voids(side: float, random: np.random.Generator) -> list[ecimg.Void]:
+def _voids(random: np.random.Generator) -> list[ecimg.Void]:
     places: list[complex] = []
-    while len(places) < round(side**2 / AREA_PER_DEFECT):
-        place = complex(*random.uniform(0.005, side - 0.005, 2))
+    while len(places) < DEFECTS:
+        place = complex(*random.uniform(0.005, SIDE - 0.005, 2))
         if all(abs(place - other) > APART for other in places):
             places.append(place)
     return [random_void(random, (place.real, place.imag)) for place in places]
