@@ -2,6 +2,8 @@
 
 import errno
 import sqlite3
+import subprocess
+import sys
 import tempfile
 
 import numpy as np
@@ -70,7 +72,7 @@ def test_a_full_temporary_folder_is_named_when_a_scan_is_sorted(scans, monkeypat
         ecimg.read_scan(scans / "pipe-clean.csv", bobbin())
 
 
-def test_and_when_its_readings_are_kept(scans, tmp_path, monkeypatch):
+def test_and_when_its_readings_are_kept(random, tmp_path, monkeypatch):
     def small(name, connect=sqlite3.connect):
         database = connect(name)
         database.execute("PRAGMA max_page_count = 6")
@@ -78,4 +80,14 @@ def test_and_when_its_readings_are_kept(scans, tmp_path, monkeypatch):
 
     monkeypatch.setattr(sqlite3, "connect", small)
     with pytest.raises(ecimg.InputError, match="TMPDIR"):
-        ecimg.replay(scans / "pipe-clean.csv", tmp_path / "map.zarr")
+        replayed(pull_over(None, 20, 0.004, random).frames(), "arrays", tmp_path)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    code = (
+        "import numba.core.caching as caching; caching.CacheImpl._locator_classes = []\n"
+        "import ecimg, ecimg_forward.interpolation, ecimg_recovery.gibbs\n"
+        "found = ecimg.recover([[1, 0], [0, 1], [1, 1]], [0, 1, 1], 'mean-field')\n"
+        "print(found.probability.argmax())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1\n"

@@ -22,7 +22,6 @@ from ecimg.formats.scans.grouping import SortedFrames
 from ecimg.formats.scans.header import Header, read_header
 from ecimg.formats.scans.rows import Rows
 from ecimg.formats.scans.table import Table
-from ecimg.formats.scans.writer import write_scan as write_scan
 from ecimg.profiles.profile import Profile, built_in_profiles, load_profile, parse_profile
 
 

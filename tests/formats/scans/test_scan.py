@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 import ecimg
 from ecimg.contracts import limits
 from ecimg.formats.scans import grouping, rows, table
-from ecimg.formats.scans.scan import profile_for, write_scan
+from ecimg.formats.scans.scan import profile_for
+from ecimg.formats.scans.writer import write_scan
 
 HEADER = "z_mm,frequency_hz,sensor,real_t,imag_t"
 HERTZ = (1000, 2000, 4000, 16000)
