@@ -196,13 +196,15 @@ def write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
 
 
 def to_json(value: Any) -> str:
-    """JSON, in which numpy's numbers and arrays may stand."""
+    """JSON, in which numpy's numbers and arrays, and paths, may stand."""
     return json.dumps(value, default=_plain)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     raise TypeError(f"a map cannot hold a {type(value).__name__}")
 
 
