@@ -59,6 +59,8 @@ class PipeStructure:
 
     def signal(self, offsets: Array) -> Array:
         """[offset, frequency, design]: the change in each design's field or flux."""
+        if not self._signals.any():
+            return np.zeros((len(offsets), *self._signals.shape[1:]), complex)
         reach, (low, high) = self.template.reach, self.template.span
         in_reach = (np.abs(offsets) <= reach) | ((low < offsets) & (offsets < high))
         return self._spline(np.clip(offsets, -reach, reach)) * in_reach[:, None, None]
@@ -81,6 +83,11 @@ class PipeStructure:
     @cached_property
     def _spline(self) -> "scipy.interpolate.CubicSpline":
         places = self._grid(SIGNAL_DENSITY, MOST_PLACES).nodes
+        return scipy.interpolate.CubicSpline(places, self._signals)
+
+    @cached_property
+    def _signals(self) -> Array:
+        places = self._grid(SIGNAL_DENSITY, MOST_PLACES).nodes
 
         def compute() -> Array:
             drive, *sensors = self._loops
@@ -93,9 +100,7 @@ class PipeStructure:
                     signals[:, f, design] = np.einsum("pzn,zn->p", change, loads)
             return signals
 
-        return scipy.interpolate.CubicSpline(
-            places, cached(f"structure signal {self._key}", compute)
-        )
+        return cached(f"structure signal {self._key}", compute)
 
     @cached_property
     def _stacks(self) -> list[Array]:
