@@ -90,10 +90,10 @@ def face_fields(
 
     def on_faces(field: Array) -> Patterns:
         """From field[source, point, component, frequency, node]."""
-        mix = _patterns(field[..., 0, [0, -1]])
+        mix, unmix = _patterns(field[..., 0, [0, -1]])
         flat = np.ascontiguousarray(field).reshape(len(field), -1).view(np.float32)
         _, points, components, frequencies, nodes = field.shape
-        few = (flat.T @ mix).reshape(points, components, frequencies, nodes, 2, -1)
+        few = (flat.T @ unmix).reshape(points, components, frequencies, nodes, 2, -1)
         few = few.transpose(1, 2, 3, 0, 5, 4).reshape(components, -1)
         along = (axes[:, :components] @ few).view(np.complex64).reshape(3, frequencies, nodes, -1)
         samples = (weights @ along).reshape(3, frequencies, 2, levels, points, -1)
@@ -145,12 +145,19 @@ def _mean(fields: Iterator[Array]) -> Array:
     return mean
 
 
-def _patterns(field: Array) -> Array:
-    """[source, pattern], orthonormal. Sources that cancel on both surfaces do between them."""
+def _patterns(field: Array) -> tuple[Array, Array]:
+    """[source, pattern]: from patterns to sources, and back.
+
+    Sources that cancel on both surfaces do between them.
+    """
     field = field / (np.abs(field).max(axis=(0, 1, 2)) + np.float32(1e-30))
     flat = np.ascontiguousarray(field).reshape(len(field), -1).view(np.float32).astype(float)
-    power, mix = np.linalg.eigh(flat @ flat.T)
-    return mix[:, power >= WEAKEST_PATTERN**2 * power[-1]].astype(np.float32)
+    # A far sensor's weak field must be as true as a near one's, or its error would seem a defect.
+    sizes = np.linalg.norm(flat, axis=1, keepdims=True)
+    sizes += sizes.max() / 10 + 1e-30
+    power, mix = np.linalg.eigh(flat @ flat.T / (sizes * sizes.T))
+    mix = mix[:, power >= WEAKEST_PATTERN**2 * power[-1]]
+    return (mix * sizes).astype(np.float32), (mix / sizes).astype(np.float32)
 
 
 def _depth_weights(probe: Probe, stack: Stack, flattened: float) -> Array:

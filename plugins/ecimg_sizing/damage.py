@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +16,16 @@ from ecimg_sizing.shapes import Shape, ligament
 
 def pieces(candidates: Sequence[Candidate], surface: ecimg.Surface) -> list[list[Candidate]]:
     """The groups of candidates that have no metal between them."""
+    return linked(candidates, lambda one, other: ligament(one, other, surface) == 0)
+
+
+def linked(
+    candidates: Sequence[Candidate], are_linked: Callable[[Shape, Shape], bool]
+) -> list[list[Candidate]]:
+    """The groups within which a chain of links joins any two."""
     touch = np.zeros((len(candidates), len(candidates)), bool)
     for i, j in zip(*np.triu_indices_from(touch, 1), strict=True):
-        touch[i, j] = ligament(candidates[i].shape, candidates[j].shape, surface) == 0
+        touch[i, j] = are_linked(candidates[i].shape, candidates[j].shape)
     count, labels = scipy.sparse.csgraph.connected_components(touch, directed=False)
     return [[candidates[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
 

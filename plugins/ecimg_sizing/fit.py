@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 import ecimg
-from ecimg_sizing import damage, reliability, starts
+from ecimg_sizing import damage, mismatch, reliability, starts
 from ecimg_sizing.explanation import Candidate, Explanation, History, standard_signal
 from ecimg_sizing.least_squares import SetUp
 from ecimg_sizing.matched_filter import MatchedFilter
@@ -17,6 +17,9 @@ from ecimg_sizing.search import Search
 from ecimg_sizing.shapes import Shape
 from ecimg_sizing.structures import Structures, reported
 from ecimg_sizing.tuning import UNCLEAR
+
+UNFINISHED = "The search ran out of its budget, and may have stopped at wrong shapes."
+MISWIRED = "The probe does not seem to be wired as its profile says."
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +60,18 @@ class FitSizer:
         search = Search(problem, self._filter, self._structures)
         best = search.run(start)
 
+        doubts = [UNFINISHED] * (not search.finished) + [MISWIRED] * search.miswired
+        if cause := mismatch.wrong_part(best):
+            ecimg.warn(ecimg.Doubt("profile-mismatch", cause))
+            doubts.append(cause)
         findings = [
-            self._piece(best, group, search.finished)
+            self._piece(best, group, doubts)
             for group in damage.pieces(best.candidates, self._surface)
         ]
         scales = best.likelihood.scales
         # What a structure's errors would have to be to account for the readings may be a defect.
         is_left = max(scales.noise, scales.error * bool(best.structures)) > UNCLEAR
-        if (is_left or not search.finished) and all(f.indication.reliable for f in findings):
+        if (is_left or doubts) and all(f.indication.reliable for f in findings):
             centre = search.matches(best).best()[0]
             findings.append(replace(unknown(centre, self._surface), memory=np.array([centre])))
         return ecimg.Sizing(
@@ -75,8 +82,8 @@ class FitSizer:
             background=best.background + best.modelled - best.fitted,
         )
 
-    def _piece(self, best: Explanation, group: list[Candidate], finished: bool) -> ecimg.Finding:
-        findings = [reliability.finding(best, each, finished) for each in group]
+    def _piece(self, best: Explanation, group: list[Candidate], doubts: list[str]) -> ecimg.Finding:
+        findings = [reliability.finding(best, each, doubts) for each in group]
         shapes = {
             each.shape: {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
             for each in group
@@ -94,7 +101,7 @@ class FitSizer:
         set_up = SetUp(self._terms, np.zeros(len(self._terms)))
         for finding in earlier:
             if not isinstance(each := finding.memory, _Sized):
-                reopened += [finding] * bool(readings.near(each, views=0.25).size)
+                reopened += [finding] * bool(readings.near(each, views=0.45).size)
                 continue
             model, set_up = self._structures.model(each.beside), each.set_up
             posed = set_up.applied(replace(readings, model=model))

@@ -4,8 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ecimg_sizing.explanation import Candidate, Explanation
+from ecimg_sizing.free.shapes import Pit
+from ecimg_sizing.free.tuning import TEMPER, UNRESOLVED
+from ecimg_sizing.mismatch import misfit_of_pattern
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Parameters
 from ecimg_sizing.tuning import DEFECT_PRICE, DEPTH_ERROR, GAIN_ERROR, RARE_PRICE
@@ -18,6 +22,9 @@ PRIOR = np.select(
     [0.2, 1 / STEPS],
     4 * math.exp(-RARE_PRICE / 2) / STEPS**2,
 )
+# A depth's deviation in walls, per share of its signal that is left as a gain and phase. Where the
+# profile's wall was wrong, errors were two to four times that share.
+BIAS = 1.5
 # The whole probe's gain and phase.
 GAIN = Parameters(*np.outer([0, -1, 1, 0, GAIN_ERROR, 1], [1, 1]))
 
@@ -34,14 +41,18 @@ class Posterior:
 
 def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     """With its neighbours' shapes and the probe's set-up and gain left free."""
-    mass, covariance = _depths(now, candidate, now.white_set_up)
+    # What is left as a gain and phase at each frequency does not average out over the readings.
+    left, pattern = now.unexplained(candidate.signal), misfit_of_pattern(now, candidate)
+    bias = BIAS * math.sqrt(max(left**2 - pattern**2, 0))
+    mass, covariance = _depths(now, candidate, now.white_set_up, bias)
     residual = now.likelihood.whiten(now.residual)
     for rival in candidate.history.rivals:
         left = residual + now.likelihood.whiten(candidate.signal - rival.signal)
         if rival is not candidate and left @ left < residual @ residual + 4 * DEFECT_PRICE:
             other = now.swapped([candidate], [rival])
-            odds = math.exp(min(now.score - other.score, 0) / 2)
-            mass = mass + odds * _depths(other, rival, now.white_set_up)[0]
+            is_free = isinstance(rival.shape, Pit) or isinstance(candidate.shape, Pit)
+            odds = math.exp(min(now.score - other.score, 0) / 2 / (TEMPER if is_free else 1))
+            mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
 
     start, end = candidate.shape.depths()[0]
     intervals = []
@@ -52,7 +63,9 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     return Posterior(np.array(intervals), covariance)
 
 
-def _depths(now: Explanation, candidate: Candidate, set_up: Array) -> tuple[Array, Array]:
+def _depths(
+    now: Explanation, candidate: Candidate, set_up: Array, bias: float
+) -> tuple[Array, Array]:
     """The chance of each pair of depths, to first order about a shape, and its covariance.
 
     Cutting the ellipse at the surfaces matters. A small far-side pit could as well be thinner and
@@ -68,9 +81,21 @@ def _depths(now: Explanation, candidate: Candidate, set_up: Array) -> tuple[Arra
     varied = joined.free | rows.any(axis=0)
     white = np.concatenate([*(now.white[each] for each in group), set_up, gain]) * varied[:, None]
     covariance = np.linalg.inv(white @ white.T + np.diag(joined.spread**-2.0))
+    if isinstance(candidate.shape, Pit):
+        return _drawn(candidate.shape, covariance[:own, :own], bias), covariance[:own, :own]
     downhill = white @ now.likelihood.whiten(now.residual) - varied * joined.offsets / joined.spread
     gaps = np.column_stack([START, END]) / STEPS - depths - rows @ covariance @ downhill
-    precision = np.linalg.inv(rows @ covariance @ rows.T + DEPTH_ERROR**2 * np.eye(2))
+    precision = np.linalg.inv(rows @ covariance @ rows.T + (DEPTH_ERROR**2 + bias**2) * np.eye(2))
     exponent = (gaps @ precision * gaps).sum(axis=1)
     mass = PRIOR * np.exp((exponent.min() - exponent) / 2)
     return mass / mass.sum(), covariance[:own, :own]
+
+
+def _drawn(shape: Pit, covariance: Array, bias: float) -> Array:
+    """The same for a free shape, whose deepest point may move from one place to another."""
+    losses = np.arange(1, STEPS + 1) / STEPS
+    spread = math.hypot(UNRESOLVED * np.ptp(shape.depths()[0]), DEPTH_ERROR, bias)
+    below = scipy.special.ndtr((losses[:-1, None] - shape.deepest(covariance)) / spread)
+    mass = np.diff(below.mean(axis=1), prepend=0, append=1)
+    is_open = START == 0 if shape.layout.side == "near" else END == STEPS
+    return is_open * mass[END - START - 1]

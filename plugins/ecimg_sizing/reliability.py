@@ -1,6 +1,7 @@
 """Turns a fitted candidate into a finding, and says how far its figures can be trusted."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from ecimg_sizing.shapes import Shape, ligament
 from ecimg_sizing.tuning import MOST_UNEXPLAINED, WIDEST_INTERVAL
 
 
-def finding(now: Explanation, candidate: Candidate, finished: bool) -> ecimg.Finding:
-    """It is `unsized` if its shape leaves twice as much as the test of the residual allows."""
+def finding(now: Explanation, candidate: Candidate, doubts: Sequence[str]) -> ecimg.Finding:
+    """It is `unsized` if its shape leaves twice as much as the test of the residual allows.
+
+    `doubts` are those of the whole stretch.
+    """
     shape, readings = candidate.shape, now.readings
     surface, unexplained = readings.model.surface, now.unexplained(candidate.signal)
     strength = {
         "unexplained_percent": round(100 * unexplained, 1),
         "signal_to_noise": round(math.sqrt(readings.strength(candidate.signal).sum()), 1),
     }
-    doubts = ["The search ran out of its budget, and may have stopped at wrong shapes."] * (
-        not finished
-    )
+    doubts = list(doubts)
     if unexplained > 2 * MOST_UNEXPLAINED:
         doubts.append(
             f"No shape fits: {unexplained:.0%} of the signal is unexplained. It may not be a void "
@@ -43,7 +45,7 @@ def finding(now: Explanation, candidate: Candidate, finished: bool) -> ecimg.Fin
             not readings.near(np.array([shape.void.centre]), views=0.5).size
         ),
         "Another void is near enough to divert its current, which the fit leaves out.": any(
-            _interact(shape, other, surface) for other in others
+            _interact(shape.stand_in, other.stand_in, surface) for other in others
         ),
     }
     doubts += [doubt for doubt, holds in tests.items() if holds]

@@ -1,0 +1,36 @@
+"""Every tuned constant of the free shapes. Lengths are in walls."""
+
+# The prior.
+# A dome's exponent: 1 is a cone, 2 a shallow cap, 3 about a hemisphere and 9 all but flat.
+EXPONENT, EXPONENT_SPREAD, EXPONENT_RANGE = 2.7, 0.6, (1.0, 9.0)
+# Of half the logarithm of a dome's length over its width: twice as long is one deviation.
+ASPECT_SPREAD = 0.35
+# The rms of the relief on a dome, and its correlation length in the dome's radii. The evidence
+# chooses among them. The first is as good as none, and the last as much as the dome itself.
+ROUGHNESSES, CORRELATIONS = (0.001, 0.05, 0.1, 0.2, 0.4), (0.3, 0.7, 1.6)
+# Pits that overlap: more are as well described by relief.
+MOST_DOMES = 3
+# Scores of free shapes differ by about this factor more than they should: their errors are smooth.
+TEMPER = 2.0
+# A shape that scores this much worse has odds of 1 in 150, and no say in an interval.
+RIVAL = 20.0
+# The deviation of a loss, as a share of it, that the posterior misses: the simulated rms.
+UNRESOLVED = 0.07
+
+# The table.
+# Its step gives about this many closed faces at four layers. Time goes as their cube.
+FACES = 330
+# A crack's length, in steps.
+CRACK_STEPS = 12
+# It reaches this many times as far as the dome that a fit starts from.
+MARGIN = 1.35
+# The relief's cosines: enough for waves of about three steps.
+MODES = 80
+
+# The fit.
+# The most that one step changes the loss at any place: one layer of cells.
+TRUST = 0.25
+# Shapes whose outlines are this near may be one. A flat one falls this far short of a sloping rim.
+MEET = 0.4
+# What a settled fit still promises to gain: 5 to 20 on simulated defects.
+SLACK = 15.0
