@@ -1,18 +1,25 @@
 """ecimg as users get it: installed in a clean environment, and run outside the checkout."""
 
+import itertools
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
+import zipfile
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 from uv import find_uv_bin
 
 import ecimg
+from tools.manual import ROOT, blocks
 
-ROOT = Path(__file__).parent.parent
+LOCK = ROOT / "requirements.lock"
+SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+PROJECT = SETTINGS["project"]
 SOURCES = ["pyproject.toml", "README.md", "LICENSE", ".gitignore"]
 SOURCES += ["ecimg", "plugins", "hardware_profiles"]
 
@@ -41,10 +48,11 @@ class Clean:
     def uv(self, *arguments):
         return self.run(find_uv_bin(), *arguments)
 
-    def install(self, *packages):
-        self.uv("pip", "install", "--constraints", ROOT / "requirements.lock", *packages)
+    @cached_property
+    def site(self):
+        """The folder that ecimg is imported from."""
         home = self.run("python", "-c", "import ecimg; print(ecimg.__file__)")
-        assert Path(home.strip()).is_relative_to(self.venv)
+        return Path(home.strip()).parents[1]
 
     def indications(self, name):
         return ecimg.open_map(self.folder / name).indications
@@ -55,8 +63,13 @@ def from_wheel(tmp_path_factory):
     clean = Clean(tmp_path_factory.mktemp("wheel"))
     # By way of the source distribution, which must therefore be whole too.
     clean.uv("build", "--out-dir", clean.venv / "dist", ROOT)
-    clean.install(*(clean.venv / "dist").glob("*.whl"))
+    clean.uv("pip", "install", "--constraints", LOCK, *(clean.venv / "dist").glob("*.whl"))
+    assert clean.site.is_relative_to(clean.venv)
     return clean
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
 
 
 def is_near(indication, **place):
@@ -69,23 +82,44 @@ def test_the_wheel_runs_the_demo(from_wheel):
     assert (from_wheel.folder / "demo-plate.html").stat().st_size > 10_000
 
 
-def test_an_install_from_a_git_url_runs_the_demo(tmp_path):
-    repository, clean = tmp_path / "repository", Clean(tmp_path)
+def test_a_plain_install_maps_a_batch_and_has_what_every_module_imports(from_wheel, scans):
+    from_wheel.run("ecimg", "batch", scans / "pipe-clean.csv", "--out", "tubes", "--no-sizing")
+    sources = (each for path in from_wheel.site.glob("ecimg*") for each in path.rglob("*.py"))
+    imported = {
+        name
+        for source in sources
+        for name in re.findall(
+            r"^ *(?:import|from) (\w+)(?:$|[.,]| as | import )", read(source), re.M
+        )
+    }
+    code = (
+        "import sys, importlib.util as u; print(*(n for n in sys.argv[1:] if not u.find_spec(n)))"
+    )
+    missing = from_wheel.run("python", "-c", code, *imported - sys.stdlib_module_names).split()
+    assert "cvxpy" in imported
+    assert "distributed" in missing
+    assert set(missing) <= PROJECT["optional-dependencies"].keys() | {"distributed"}
+
+
+def test_an_install_from_a_git_url_has_the_same_files(from_wheel, tmp_path):
+    repository = tmp_path / "repository"
     repository.mkdir()
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, repository / name)
     git = ["git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for arguments in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "All"]:
-        clean.run(*git, *arguments)
-    clean.install(f"git+{repository.as_uri()}")
-    clean.run("ecimg", "demo")
-    assert len(clean.indications("demo-plate.zarr")) == 4
+        from_wheel.run(*git, *arguments)
+    url = f"git+{repository.as_uri()}"
+    from_wheel.uv("pip", "install", "--no-deps", "--target", tmp_path / "site", url)
+    with zipfile.ZipFile(*(from_wheel.venv / "dist").glob("*.whl")) as wheel:
+        for name in (name for name in wheel.namelist() if not name.endswith("RECORD")):
+            assert (tmp_path / "site" / name).read_bytes() == wheel.read(name), name
 
 
 def test_the_example_plugin_installs_and_maps_a_scan(from_wheel, scans):
-    from_wheel.install(ROOT / "plugins" / "example")
+    from_wheel.uv("pip", "install", "--constraints", LOCK, ROOT / "plugins" / "example")
     assert re.search(r"greedy +ecimg-example", from_wheel.run("ecimg", "plugins"))
-    choices = ["--algorithm", "greedy", "--fusion", "mean-share", "--no-sizing"]
+    choices = ["--algorithm", "greedy", "--fusion", "mean-share", "--sizer", "best-hole"]
     from_wheel.run("ecimg", "replay", scans / "pipe-single.csv", *choices, "--out", "example.zarr")
     (hole,) = ecimg.read_defects(scans / "pipe-single.json", ecimg.load_profile("bobbin-10"))
     found = from_wheel.indications("example.zarr")
@@ -93,16 +127,21 @@ def test_the_example_plugin_installs_and_maps_a_scan(from_wheel, scans):
 
 
 def test_every_step_of_the_plugin_guide_gives_its_result(from_wheel):
-    guide = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"(?:`([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```", guide, re.M | re.S)
-    for name, language, text in blocks:
-        if language == "sh":
-            text = text.replace("pip install", f"'{find_uv_bin()}' pip install")
-            from_wheel.run("sh", "-ec", text)
+    for block in blocks(ROOT / "docs" / "plugins.md"):
+        if block.language == "sh":
+            from_wheel.run("sh", "-ec", block.text.replace("pip ", f"'{find_uv_bin()}' pip "))
         else:
-            (from_wheel.folder / name).parent.mkdir(exist_ok=True)
-            with (from_wheel.folder / name).open("a", encoding="utf-8") as file:
-                file.write(text + "\n\n")
-    for name in ("pursuit", "suspects", "npz"):
+            block._replace(file=block.file or "my_plugin/__init__.py").add_to_file(
+                from_wheel.folder
+            )
+    for name in ("pursuit", "suspects", "boxes"):
         assert any(is_near(each, z_mm=20) for each in from_wheel.indications(f"{name}.zarr")), name
     assert any(is_near(each, x_mm=4, y_mm=0) for each in from_wheel.indications("table.zarr"))
+
+
+def test_the_lock_holds_every_requirement_and_names_no_registry():
+    pinned = dict(re.findall(r"^([\w-]+)==(\S+)", read(LOCK), re.M))
+    groups = [*PROJECT["optional-dependencies"].values(), *SETTINGS["dependency-groups"].values()]
+    for each in itertools.chain(PROJECT["dependencies"], *groups):
+        assert isinstance(each, dict) or re.match(r"[\w-]+", each)[0] in pinned
+    assert "://" not in read(LOCK)
