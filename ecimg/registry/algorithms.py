@@ -147,7 +147,8 @@ def _noise_levels(noise: ArrayLike, channels: int) -> Reals:
 
 
 def _seen_columns(phi: Reals) -> NDArray[np.bool_]:
-    seen = np.asarray(phi.any(axis=(0, 1)))
+    # One reading usually sees every unknown, which saves a pass over the rest.
+    seen = np.asarray(phi[0, 0] != 0 if phi[0, 0].all() else phi.any(axis=(0, 1)))
     if not seen.any():
         raise InputError("phi is all 0, so the readings say nothing of any unknown.")
     if not seen.all():

@@ -34,7 +34,7 @@ def solve_with_cvxpy(problem: ecimg.Problem, task: Round) -> Fit:
     phi = (problem.phi * (task.weights / signal)[:, None, None]).reshape(len(y), -1)
 
     x, penalty = cp.Variable(phi.shape[1], bounds=[0, 1]), cp.Variable(nonneg=True)
-    close = norm2(phi @ x - y / signal) <= (task.radius + task.worth * penalty) / signal
+    close = norm2(phi @ x - y / signal) <= (task.radius + task.cutoff * penalty) / signal
     programme = cp.Problem(cp.Minimize(x.sum() + penalty), [close])
     programme.solve(solver=cp.CLARABEL)
     found = np.clip(np.asarray(x.value, dtype=float), 0, 1)

@@ -14,19 +14,21 @@ Vector = NDArray[np.floating[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """With r = W(y − Φx): minimise Σx + max(0, ‖r‖ − radius) / worth over 0 ≤ x ≤ 1.
+    """With r = W(y − Φx): minimise Σx + max(0, ‖r‖ − radius) / cutoff over 0 ≤ x ≤ 1 (R2).
 
     This is the paper's problem, with ‖r‖ ≤ radius, wherever that can be met at a sane cost in void.
-    Otherwise the fit ends where a further unit of Σx would lower ‖r‖ by less than `worth`. The
+    Otherwise the fit ends where a further unit of Σx would lower ‖r‖ by less than `cutoff`. The
     closest possible fit is little closer, and fills every weak voxel to get there.
     """
 
     weights: Vector
     """[L]: the diagonal of W, √β, for each channel."""
     radius: float
-    worth: float
+    cutoff: float
     rough: bool = False
     """Whether the fit only serves to estimate β, and so need not be exact."""
+    least_gain: float = 0.0
+    """The solve may end at a pass that lowers the objective by less than this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +46,23 @@ class Fit:
         return np.mean(self.residual**2, axis=1)
 
     @property
-    def spare(self) -> float:
-        """The share of the readings that is not used up. Each fractional unknown uses one."""
+    def freedom(self) -> float:
+        """The residual's degrees of freedom for each reading: a fractional unknown takes one."""
         fractional = int(np.count_nonzero(np.abs(self.x - 0.5) < 0.5 - 1e-5))
         return max(self.residual.size - fractional, 0.5) / self.residual.size
 
 
-class Pulls:
+class Correlations:
     """Φ_lᵀ r_l for each channel: one pass over Φ, in its own precision but safe from underflow."""
 
     def __init__(self, phi: Vector, residual: Vector) -> None:
         self._scale = np.abs(residual).max(axis=1) + 1e-300
         unit = (residual / self._scale[:, None]).astype(phi.dtype)
-        self._pulls = (unit[:, None] @ phi)[:, 0]
+        self._channels = (unit[:, None] @ phi)[:, 0]
 
     def total(self, weights: Vector, unit: float) -> Vector:
         """[N]: ΦᵀW²r / unit, where ΦᵀW²r is how steeply ½‖Wr‖² falls as each unknown rises."""
-        return (weights**2 * self._scale / unit).astype(self._pulls.dtype) @ self._pulls
+        return (weights**2 * self._scale / unit).astype(self._channels.dtype) @ self._channels
 
     def highest(self, weights: Vector) -> float:
         """The largest entry of ΦᵀW²r."""
@@ -68,5 +70,5 @@ class Pulls:
         return unit * float(self.total(weights, unit).max())
 
 
-Solver = Callable[[ecimg.Problem, Pulls], Callable[[Round], Fit]]
-"""`solver(problem, Pulls(problem.phi, y))` gives the function that solves that problem's rounds."""
+Solver = Callable[[ecimg.Problem, Correlations], Callable[[Round], Fit]]
+"""`solver(problem, Correlations(problem.phi, y))` gives the function that solves its rounds."""

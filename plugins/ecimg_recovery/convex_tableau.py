@@ -1,6 +1,6 @@
 """Principal pivoting for the box-constrained quadratic programme on a few hundred columns.
 
-    minimise ½‖Ax − y‖² + price·Σx  over  0 ≤ x ≤ 1
+    minimise ½‖Ax − y‖² + λ·Σx  over  0 ≤ x ≤ 1        (R3)
 
 Each unknown is either held at a bound, or free with a gradient of zero. With F the free ones, H the
 held ones and G = AᵀA, the tableau is G swept on F:
@@ -9,8 +9,8 @@ held ones and G = AᵀA, the tableau is G swept on F:
     [  G_HF G_FF⁻¹    G_HH − G_HF G_FF⁻¹ G_FH   ]
 
 Its row j says how every free unknown and every held one's gradient changes with x_j, and its
-diagonal how much of column j the free columns cannot imitate. So a step is exact however nearly
-parallel the columns are, which is where first-order methods crawl.
+diagonal how much of column j lies outside the free columns' span. So a step is exact however nearly
+parallel the columns are, which is where first-order methods are slow.
 
 This is plain numpy: compiling it saves less on a frame than numba takes to load.
 """
@@ -27,40 +27,39 @@ RIDGE = 1e-13
 PENDING = 96
 # Against cycling on rounding errors. A solve takes one to three steps for each column.
 MOST_STEPS_PER_COLUMN = 20
+# The ratio test's bounds lie this far outside the box, so that it never divides by 0 (Harris 1973).
+OUTSIDE = 1e-11
 
 # Two more rows, for the inputs that move all gradients at once.
-_PRICE, _START = -2, -1
+_PENALTY, _START = -2, -1
 
 
 class Tableau:
-    """The minimum over a set of columns, kept up to date as the price changes."""
+    """The minimum over a set of columns, kept up to date as the penalty λ changes."""
 
-    def __init__(self, block: Vector, residual: Vector, x: Vector, price: float) -> None:
-        """Start from any `x` in the box with its fractional entries first. `residual` is y − Ax."""
+    def __init__(self, gram: Vector, gradient: Vector, x: Vector, penalty: float) -> None:
+        """Start from any `x` in the box with its fractional entries first, and its gradient."""
         size, free = len(x), int(np.count_nonzero((x > 0) & (x < 1)))
-        gradient = price - residual @ block
         self._table = table = np.empty((size + 2, size + 2))
-        np.matmul(block.T, block, out=table[:size, :size])
+        table[:size, :size] = gram
         table[size:] = table[:, size:] = 0
-        table[_PRICE, :size] = table[:size, _PRICE] = 1
+        table[_PENALTY, :size] = table[:size, _PENALTY] = 1
         table[_START, :free] = table[:free, _START] = gradient[:free]
         diagonal = table.reshape(-1)[:: size + 3]
         diagonal *= 1 + RIDGE
-        self._blur = 1e-9 * diagonal + 1e-300
+        self._rounding = 1e-9 * diagonal + 1e-300
+        if free:
+            _sweep_first(table, free)
+        self._diagonal = diagonal.copy()
+        self._rows, self._reciprocals = np.empty((PENDING, size + 2)), np.empty(PENDING)
+        self._pending = 0
 
-        self._both = np.empty((2, max(PENDING, free), size + 2))
-        self._both[:, :free] = rows = _sweep_first(table, free)
-        self._rows, self._scaled_rows = self._both
-        self._pending = free
-        self._diagonal = diagonal - np.einsum("ij,ij->j", rows, rows)
-        if free > PENDING:
-            self._apply_pending()
-
-        self.price = price
-        # For a free unknown, `value` is ½ − x, `reach` ½ and `side` 0. For a held one they are its
+        self.penalty = penalty
+        # For a free unknown, `value` is ½ − x, `limit` ½ and `side` 0. For a held one they are its
         # gradient, infinity, and −1 at x = 0 or +1 at x = 1.
         self._value = np.concatenate([0.5 - x[:free], gradient[free:], [0, 0]])
-        self._reach = np.concatenate([np.full(free, 0.5), np.full(size + 2 - free, np.inf)])
+        self._limit = np.full(size + 2, np.inf)
+        self._limit[:free] = 0.5 + OUTSIDE
         self._side = np.concatenate([np.zeros(free), 2 * x[free:] - 1, [0, 0]])
         self._drive(_START, 1.0)
 
@@ -68,40 +67,39 @@ class Tableau:
     def x(self) -> Vector:
         """The current point."""
         x = np.where(self._side == 0, 0.5 - self._value, self._side > 0)
-        return x[:_PRICE].clip(0, 1)
+        return x[:_PENALTY].clip(0, 1)
 
     @property
-    def slope(self) -> float:
-        """d‖Ax − y‖² / d(price²), which is constant until the free set changes."""
-        return -float(self._diagonal[_PRICE])
+    def derivative(self) -> float:
+        """d‖Ax − y‖² / d(λ²), which is constant until the free set changes."""
+        return -self._diagonal.item(_PENALTY)
 
     def minimise(self, tolerance: float) -> None:
-        """Release held unknowns, the most promising first, while a gradient exceeds `tolerance`."""
+        """Release held unknowns, by the steepest edge, while a gradient exceeds `tolerance`."""
         for _ in range(MOST_STEPS_PER_COLUMN * len(self._value)):
-            promise = self._side * self._value
-            promise -= tolerance
-            promise /= np.sqrt(np.abs(self._diagonal) + self._blur)
-            best = int(promise.argmax())
-            if promise[best] <= 0:
+            descent = self._side * self._value
+            descent -= tolerance
+            descent /= np.sqrt(np.maximum(self._diagonal, self._rounding))
+            best = int(descent.argmax())
+            if descent.item(best) <= 0:
                 return
             self._release(best)
 
-    def set_price(self, price: float) -> None:
-        """Move the free unknowns to suit another price. Call `minimise` afterwards."""
-        self._drive(_PRICE, price - self.price)
-        self.price = price
+    def set_penalty(self, penalty: float) -> None:
+        """Move the free unknowns to suit another λ. Call `minimise` afterwards."""
+        self._drive(_PENALTY, penalty - self.penalty)
+        self.penalty = penalty
 
     def _drive(self, index: int, amount: float) -> None:
+        row = self._row(index)
         while amount:
-            amount *= 1 - self._advance(self._row(index), amount)
+            amount *= 1 - self._advance(row, amount)
 
     def _release(self, index: int) -> None:
         """Move a held unknown inwards until its gradient is zero, or it meets its other bound."""
-        direction = -float(self._side[index])
-        room = 1.0
+        direction, room, row = -self._side.item(index), 1.0, self._row(index)
         while True:
-            row = self._row(index)
-            descent, curvature = -direction * float(self._value[index]), float(row[index])
+            descent, curvature = -direction * self._value.item(index), row.item(index)
             inside = curvature > 0 and descent < curvature * room
             length = max(descent / curvature, 0.0) if inside else room
             share = self._advance(row, direction * length)
@@ -116,52 +114,54 @@ class Tableau:
     def _advance(self, row: Vector, amount: float) -> float:
         """Add `amount` of a row to the values, and return the share of it that was possible.
 
-        If a free unknown meets a bound on the way, the move ends there and that unknown is held.
+        If a free unknown meets a bound on the way, the move ends there, that unknown is held, and
+        `row` is brought up to date.
         """
-        change = row * amount
-        room = self._reach - np.sign(change) * self._value
-        overrun = np.abs(change) / np.maximum(room, 1e-15, out=room)
-        first = int(overrun.argmax())
-        if not overrun[first] > 1:
-            self._value += change
+        value, room = self._value, np.copysign(self._limit, row)
+        (np.subtract if amount > 0 else np.add)(room, value, room)
+        first = int(np.divide(row, room, room).argmax())
+        if not room.item(first) * abs(amount) > 1:
+            value += row * amount
             return 1.0
-        share = 1 / float(overrun[first])
-        self._value += share * change
-        self._pivot(first, self._row(first), side=-math.copysign(1, change[first]), value=0.0)
+        change = row.item(first) * amount
+        bound = math.copysign(0.5, change)
+        share = min(max((bound - value.item(first)) / change, 0.0), 1 - OUTSIDE)
+        value += row * (share * amount)
+        row[first] = 0
+        row -= self._pivot(first, self._row(first), side=-2 * bound, value=0.0) * (change / amount)
         return share
 
     def _row(self, index: int) -> Vector:
-        count = self._pending
-        return self._table[index] - self._scaled_rows[:count, index].dot(self._rows[:count])
+        rows = self._rows[: self._pending]
+        return self._table[index] - (rows[:, index] * self._reciprocals[: len(rows)]).dot(rows)
 
-    def _pivot(self, index: int, row: Vector, side: float, value: float) -> None:
-        """Free a held unknown (`side` 0), or hold a free one. Overwrites `row`."""
+    def _pivot(self, index: int, row: Vector, side: float, value: float) -> Vector:
+        """Free a held unknown (`side` 0), or hold a free one. Gives the row over its pivot."""
         if self._pending == PENDING:
-            self._apply_pending()
-        pivot = row[index]
+            self._table -= (self._rows.T * self._reciprocals) @ self._rows
+            self._pending = 0
+        count, reciprocal = self._pending, 1 / row[index]
         # With its own row and column cleared, the whole sweep is one update of rank one.
-        self._table[index] = self._table[:, index] = self._diagonal[index] = 0
-        self._both[:, : self._pending, index] = 0
-        row[index] = 1 if side else -1
-        self._rows[self._pending] = row
-        self._diagonal -= row * np.divide(row, pivot, out=self._scaled_rows[self._pending])
-        self._pending += 1
+        self._table[index] = self._table[:, index] = self._rows[:count, index] = 0.0
+        self._diagonal[index] = 0.0
+        row[index] = 1.0 if side else -1.0
+        self._rows[count], self._reciprocals[count], self._pending = row, reciprocal, count + 1
+        scaled = row * reciprocal
+        self._diagonal -= row * scaled
         self._side[index], self._value[index] = side, value
-        self._reach[index] = np.inf if side else 0.5
-
-    def _apply_pending(self) -> None:
-        self._table -= self._scaled_rows[: self._pending].T @ self._rows[: self._pending]
-        self._pending = 0
+        self._limit[index] = math.inf if side else 0.5 + OUTSIDE
+        return scaled
 
 
-def _sweep_first(table: Vector, count: int) -> Vector:
-    """Clear the first `count` rows and columns, and give U. The swept table is then table − UᵀU."""
+def _sweep_first(table: Vector, count: int) -> None:
+    """Sweep on the first `count` rows and columns."""
     # Through the Cholesky factor, whose rounding errors grow only as the root of G's condition.
     root = _inverse_of_lower(np.linalg.cholesky(table[:count, :count]))
-    rows = root @ table[:count]
-    rows[:, :count] = -root
-    table[:count] = table[:, :count] = 0
-    return rows
+    rows = root @ table[:count, count:]
+    table[count:, count:] -= rows.T @ rows
+    np.matmul(root.T, rows, out=table[:count, count:])
+    table[count:, :count] = table[:count, count:].T
+    np.negative(root.T @ root, out=table[:count, :count])
 
 
 def _inverse_of_lower(lower: Vector) -> Vector:

@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 import ecimg
 from ecimg_recovery.convex import convex
 from ecimg_recovery.convex_cvxpy import solve_with_cvxpy
-from ecimg_recovery.convex_fit import Pulls, Round
+from ecimg_recovery.convex_fit import Correlations, Round
 from ecimg_recovery.convex_solver import WorkingSetSolver
 
 
@@ -32,10 +32,10 @@ def blurred(rng, channels, readings, unknowns):
 
 def objective(task, problem, x):
     misfit = np.linalg.norm((problem.y - problem.phi @ x) * task.weights[:, None])
-    return x.sum() + max(misfit - task.radius, 0) / task.worth
+    return x.sum() + max(misfit - task.radius, 0) / task.cutoff
 
 
-# Here the search for the price closes on a bracket that loose solves have misplaced.
+# Here the search for the penalty closes on a bracket that loose solves have misplaced.
 @example(seed=3, channels=3, readings=2, unknowns=60, columns="gaussian", gain=3, share=0.24609375)
 @given(
     seed=st.integers(0, 2**32),
@@ -59,12 +59,12 @@ def test_every_round_reaches_the_optimum_that_cvxpy_finds(
     y += 0.02 * y.std() * rng.normal(size=y.shape)
     problem = ecimg.Problem((1e-8 * phi).astype(np.float32), 1e-8 * y)
 
-    pulls = Pulls(problem.phi, problem.y)
-    solve = WorkingSetSolver(problem, pulls)
+    correlations = Correlations(problem.phi, problem.y)
+    solve = WorkingSetSolver(problem, correlations)
     for cutoff in (0.08, 0.003):
         weights = 1e9 * rng.uniform(0.3, 3, channels)
         signal = np.linalg.norm(problem.y * weights[:, None])
-        task = Round(weights, share * signal, cutoff * pulls.highest(weights) / signal)
+        task = Round(weights, share * signal, cutoff * correlations.highest(weights) / signal)
         ours, oracle = solve(task), solve_with_cvxpy(problem, task)
         assert ours.converged
         assert 0 <= ours.x.min() <= ours.x.max() <= 1

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import ecimg
 from ecimg_recovery.convex import convex
 from ecimg_recovery.convex_cvxpy import solve_with_cvxpy
-from ecimg_recovery.convex_fit import Fit, Pulls, Round
+from ecimg_recovery.convex_fit import Fit, Correlations, Round
 from ecimg_recovery.convex_rounds import run_rounds
 from ecimg_recovery.convex_solver import WorkingSetSolver
 
@@ -58,7 +58,7 @@ def _against_cvxpy(problem: ecimg.Problem) -> dict[str, str]:
 
     def solve(task: Round) -> Fit:
         rounds.append(task)
-        return WorkingSetSolver(problem, Pulls(problem.phi, problem.y))(task)
+        return WorkingSetSolver(problem, Correlations(problem.phi, problem.y))(task)
 
     with patch("ecimg_recovery.convex.WorkingSetSolver", lambda *_: solve):
         convex(problem)
@@ -73,7 +73,7 @@ def _against_cvxpy(problem: ecimg.Problem) -> dict[str, str]:
         return float(np.linalg.norm(residual * task.weights[:, None]))
 
     def objective(fit: Fit) -> float:
-        return float(fit.x.sum()) + max(misfit(fit) - task.radius, 0) / task.worth
+        return float(fit.x.sum()) + max(misfit(fit) - task.radius, 0) / task.cutoff
 
     signal = np.linalg.norm(problem.y * task.weights[:, None])
     size = f"{problem.y.size} × {problem.phi.shape[2]:,}"
