@@ -26,8 +26,10 @@ def convex_cvxpy(
     )
 
 
-def solve_with_cvxpy(problem: ecimg.Problem, task: Round) -> Fit:
-    """Solve one round, exactly even if it may be rough."""
+def solve_with_cvxpy(
+    problem: ecimg.Problem, task: Round, solver: str = cp.CLARABEL, **settings: float
+) -> Fit:
+    """Solve one round (R2), exactly even if it may be rough."""
     y = (problem.y * task.weights[:, None]).ravel()
     # Scaled to ‖y‖ = 1, because Clarabel's tolerances are partly absolute.
     signal = np.linalg.norm(y)
@@ -36,6 +38,6 @@ def solve_with_cvxpy(problem: ecimg.Problem, task: Round) -> Fit:
     x, penalty = cp.Variable(phi.shape[1], bounds=[0, 1]), cp.Variable(nonneg=True)
     close = norm2(phi @ x - y / signal) <= (task.radius + task.cutoff * penalty) / signal
     programme = cp.Problem(cp.Minimize(x.sum() + penalty), [close])
-    programme.solve(solver=cp.CLARABEL)
+    programme.solve(solver=solver, **settings)
     found = np.clip(np.asarray(x.value, dtype=float), 0, 1)
     return Fit(found, problem.y - problem.phi @ found, programme.status == cp.OPTIMAL)
