@@ -13,9 +13,11 @@ from typing import Self
 import numpy as np
 
 from ecimg_sizing.readings import Array, Readings, power
-from ecimg_sizing.tuning import CROSSTALK, DRIFT, READING_ERROR, SENSOR_ERROR
+from ecimg_sizing.tuning import CROSSTALK, DRIFT, MOST_UNEXPLAINED, READING_ERROR, SENSOR_ERROR
 
 POSITIONS, FREQUENCIES = -3, -2
+# With errors as large as its signal, a wrong shape would serve as noise where noise is wanted.
+MOST_ERROR = 2 * MOST_UNEXPLAINED / SENSOR_ERROR
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Likelihood:
         wobble = math.sqrt((self.wobble(residual) ** 2).sum() / informed) if informed else 0
         return Scales(
             max(self.scales.noise * excess(self._noise_share), 1),
-            max(self.scales.error * excess(known - self._noise_share), 1),
+            min(max(self.scales.error * excess(known - self._noise_share), 1), MOST_ERROR),
             min(wobble, 1),
         )
 

@@ -9,6 +9,7 @@ from ecimg_sizing import moves
 from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.matched_filter import Matches
 from ecimg_sizing.readings import Array, power
+from ecimg_sizing.tuning import MOST_UNEXPLAINED
 
 # Each fault of the wiring, and what undoes it in values[position, frequency, sensor].
 FAULTS: dict[str, Callable[[Array], Array]] = {
@@ -21,15 +22,15 @@ FAULTS: dict[str, Callable[[Array], Array]] = {
 def miswiring(
     now: Explanation, candidate: Candidate, matches: Callable[[Explanation], Matches]
 ) -> str | None:
-    """A fault of the wiring, if a hole fits twice as well as a candidate once that is undone."""
+    """A fault of the wiring, if a hole fits far better than a candidate once that is undone."""
     bare = replace(now.swapped(now.candidates, []), settled=0 * now.settled)
-    plain, causes = matches(bare).best()[1], []
+    plain, left, causes = matches(bare).best()[1], now.unexplained(candidate.signal), []
     for cause, undo in FAULTS.items():
         values, known = undo(now.readings.values), undo(1.0 * now.readings.known) != 0
         other = replace(bare, readings=replace(now.readings, values=values, known=known))
         centre, score = matches(other).best()
         for added in moves.add(other, centre, []) if score > plain else ():
-            if added.unexplained(added.fitted) < now.unexplained(candidate.signal) / 2:
+            if added.unexplained(added.fitted) < min(left / 3, 2 * MOST_UNEXPLAINED):
                 causes.append(cause)
     if not causes:
         return None
