@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 import ecimg
 from ecimg_sizing import mismatch, moves, starts
 from ecimg_sizing.explanation import Candidate, Explanation, History
+from ecimg_sizing.free import moves as free
 from ecimg_sizing.matched_filter import MatchedFilter, Matches
 from ecimg_sizing.moves import Proposals
 from ecimg_sizing.readings import Array
+from ecimg_sizing.shapes import Hole
 from ecimg_sizing.structures import Structures
 from ecimg_sizing.tuning import (
     BUDGET,
@@ -96,16 +99,26 @@ class Search:
             yield self._add(now, peak)
             self._failed.append(peak.centre)
         yield from self._repairs(now, now.candidates, 2 * RARE_PRICE)
-        if mismatch.wrong_part(now):
-            return
+        if not mismatch.wrong_part(now):
+            yield from self._other_shapes(now)
+        yield from self._freed(now, free.doubtful(now))
+
+    def _freed(self, now: Explanation, candidates: Sequence[Candidate]) -> Iterator[Proposals]:
+        for candidate in candidates:
+            if is_due(candidate.history, "free", now):
+                yield free.free_up(now, [candidate], candidate.history)
+
+    def _other_shapes(self, now: Explanation) -> Iterator[Proposals]:
+        """Flat shapes merged, opened to a surface or replaced, and a last refit."""
+        surface, flat = now.readings.model.surface, _flat(now.candidates)
         allowed = MOST_UNEXPLAINED if _unclear(now) < UNCLEAR else CLOSE_FIT
-        poor = [each for each in now.candidates if now.unexplained(each.signal) > allowed]
+        poor = [each for each in flat if now.unexplained(each.signal) > allowed]
         # Another place or outline changes a signal's pattern. Other depths change its phases.
         misplaced = [each for each in poor if mismatch.misfit_of_pattern(now, each) > allowed]
-        for candidate in now.candidates:
+        for candidate in flat:
             # A crack along the current gives a signal at its ends alone, however far apart.
             within = now.readings.view[0] / 2 if candidate in misplaced else 2 * surface.thickness
-            near = moves.neighbours(now, candidate, within)
+            near = _flat(moves.neighbours(now, candidate, within))
             for group in ([candidate, near[0]], [candidate, *near[:3]]) if near else ():
                 if is_due(self._whole, frozenset(each.history for each in group), now):
                     yield moves.merge(now, group)
@@ -131,11 +144,10 @@ class Search:
         self, now: Explanation, poor: list[Candidate], misplaced: list[Candidate]
     ) -> Iterator[Proposals]:
         """Other shapes, where the right one would fit better, or the readings tell few apart."""
-        vague = [each for each in now.candidates if each.history.stretching[1] < 2 * RARE_PRICE]
+        flat = _flat(now.candidates)
+        vague = [each for each in flat if each.history.stretching[1] < 2 * RARE_PRICE]
         # Where depth hardly changes the signal, a fit cannot feel its way to another.
-        loose = [
-            c for c in now.candidates if moves.depth_spread(now, c).max() > WIDEST_INTERVAL / 4
-        ]
+        loose = [c for c in flat if moves.depth_spread(now, c).max() > WIDEST_INTERVAL / 4]
         for move, tried in (
             (moves.deepen, poor + vague + loose),
             (moves.reshape, misplaced + vague),
@@ -156,15 +168,28 @@ class Search:
         if blamed and now.set_up.terms and is_due(self._whole, "poses", now):
             yield moves.repose(now, self._problem.wobble_poses)
         yield self._refits(now, worth)
-        for candidate in blamed:
+        for group in free.overlapping(now, blamed):
+            histories = frozenset(each.history for each in group)
+            if group == _flat(group) and is_due(self._whole, histories, now):
+                yield moves.merge(now, group)
+            if is_due(self._whole, ("free", histories), now):
+                yield free.free_up(now, group, History({"free": _unclear(now)}))
+        loose = [each for each in now.candidates if not isinstance(each.shape, Hole)]
+        yield from self._freed(now, [each for each in loose if each in blamed])
+        # The set-up may have been making up for a flat shape.
+        fitted = "set-up", frozenset(each.history for each in loose)
+        if loose and now.set_up.values.any() and is_due(self._whole, fitted, now):
+            yield free.without_set_up(now)
+        for candidate in _flat(blamed):
             history = candidate.history
             if is_due(history, "stretching", now):
-                history.stretching = moves.stretching(now, candidate)
+                with suppress(NotImplementedError):
+                    history.stretching = moves.stretching(now, candidate)
             if history.stretching[0] > worth and is_due(history, "reshape", now):
                 yield moves.reshape(now, candidate)
         key = "set-up", worth <= 2 * RARE_PRICE
         if blamed and now.set_up.terms and is_due(self._whole, key, now):
-            yield moves.fit_set_up(now, worth)
+            yield moves.fit_set_up(now, worth + free.slack(now.candidates))
 
     def _refits(self, now: Explanation, worth: float) -> Proposals:
         """Each candidate with its neighbours, or alone if that gains most of it."""
@@ -173,7 +198,9 @@ class Search:
             group = [candidate, *now.coupled(candidate)]
             gain, own = (now.predicted_gain(each, residual) for each in (group, group[:1]))
             group = group[:1] if own > 0.7 * gain else group
-            if gain > worth * len(group) and is_due(self._whole, frozenset(group), now):
+            if gain > worth * len(group) + free.slack(group) and is_due(
+                self._whole, frozenset(group), now
+            ):
                 yield now.refitted(group)
 
     def _add(self, now: Explanation, peak: Peak) -> Proposals:
@@ -224,6 +251,10 @@ def is_due(history: History, move: object, now: Explanation) -> bool:
     if due := _unclear(now) < history.tried.get(move, math.inf) / 2:
         history.tried[move] = _unclear(now)
     return due
+
+
+def _flat(candidates: Sequence[Candidate]) -> list[Candidate]:
+    return [each for each in candidates if isinstance(each.shape, Hole)]
 
 
 def _unclear(now: Explanation) -> float:
