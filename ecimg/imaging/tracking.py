@@ -80,8 +80,8 @@ class PoseTracker:
         low, high = (term.scale * limit for limit in term.limits)
         self._doubt = Doubt(
             "pose-out-of-range",
-            f"The probe's {term.key} left the range of its profile, {low:g} to {high:g}, so its "
-            "readings are not those that the model knows. Check its guides, and the null.",
+            f"The probe's {term.key} left the range of its profile, {low:.2g} to {high:.2g}, so "
+            "its readings are not those that the model knows. Check its guides, and the null.",
             {key: (at, at) for key, at in places.items()},
         )
         warn(self._doubt)

@@ -104,13 +104,13 @@ class Search:
         yield from self._freed(now, free.doubtful(now))
 
     def _freed(self, now: Explanation, candidates: Sequence[Candidate]) -> Iterator[Proposals]:
-        for candidate in candidates:
+        for candidate in _in_view(now, candidates):
             if is_due(candidate.history, "free", now):
                 yield free.free_up(now, [candidate], candidate.history)
 
     def _other_shapes(self, now: Explanation) -> Iterator[Proposals]:
         """Flat shapes merged, opened to a surface or replaced, and a last refit."""
-        surface, flat = now.readings.model.surface, _flat(now.candidates)
+        surface, flat = now.readings.model.surface, _flat(_in_view(now, now.candidates))
         allowed = MOST_UNEXPLAINED if _unclear(now) < UNCLEAR else CLOSE_FIT
         poor = [each for each in flat if now.unexplained(each.signal) > allowed]
         # Another place or outline changes a signal's pattern. Other depths change its phases.
@@ -122,7 +122,7 @@ class Search:
             for group in ([candidate, near[0]], [candidate, *near[:3]]) if near else ():
                 if is_due(self._whole, frozenset(each.history for each in group), now):
                     yield moves.merge(now, group)
-        for candidate in now.candidates:
+        for candidate in flat:
             if is_due(candidate.history, ("open", candidate.shape.price), now):
                 yield moves.open_up(now, candidate)
         yield from self._thorough(now, poor, misplaced)
@@ -144,7 +144,7 @@ class Search:
         self, now: Explanation, poor: list[Candidate], misplaced: list[Candidate]
     ) -> Iterator[Proposals]:
         """Other shapes, where the right one would fit better, or the readings tell few apart."""
-        flat = _flat(now.candidates)
+        flat = _flat(_in_view(now, now.candidates))
         vague = [each for each in flat if each.history.stretching[1] < 2 * RARE_PRICE]
         # Where depth hardly changes the signal, a fit cannot feel its way to another.
         loose = [c for c in flat if moves.depth_spread(now, c).max() > WIDEST_INTERVAL / 4]
@@ -165,10 +165,10 @@ class Search:
         self, now: Explanation, blamed: Sequence[Candidate], worth: float
     ) -> Iterator[Proposals]:
         """The moves that promise, to first order, to gain more than `worth`."""
+        yield self._refits(now, worth)
         if blamed and now.set_up.terms and is_due(self._whole, "poses", now):
             yield moves.repose(now, self._problem.wobble_poses)
-        yield self._refits(now, worth)
-        for group in free.overlapping(now, blamed):
+        for group in free.overlapping(now, _in_view(now, blamed)):
             histories = frozenset(each.history for each in group)
             if group == _flat(group) and is_due(self._whole, histories, now):
                 yield moves.merge(now, group)
@@ -251,6 +251,11 @@ def is_due(history: History, move: object, now: Explanation) -> bool:
     if due := _unclear(now) < history.tried.get(move, math.inf) / 2:
         history.tried[move] = _unclear(now)
     return due
+
+
+def _in_view(now: Explanation, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """What lies outside is never reliable, and the next line of a raster will see it better."""
+    return [each for each in candidates if now.readings.near(each.shape.outline, views=0.5).size]
 
 
 def _flat(candidates: Sequence[Candidate]) -> list[Candidate]:
