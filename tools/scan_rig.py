@@ -13,6 +13,7 @@ import numpy as np
 
 import ecimg
 from ecimg.benchmark.score import Score, score
+from ecimg.benchmark.truth import Defect
 from ecimg.contracts.arrays import Phasors, Reals
 from ecimg.formats.scans.writer import write_scan
 
@@ -98,7 +99,7 @@ def save(path: Path, profile: ecimg.Profile, positions: Reals, readings: Phasors
 
 
 def inspected(
-    profile: ecimg.Profile, positions: Reals, readings: Phasors, voids: Sequence[ecimg.Void]
+    profile: ecimg.Profile, positions: Reals, readings: Phasors, voids: Sequence[Defect]
 ) -> Score:
     """Replay readings with default options, and score the map."""
     positions_mm = 1e3 * (positions if len(profile.model.surface.travel) == 2 else positions[:, 0])

@@ -60,12 +60,15 @@ class Wobble:
         return np.linalg.solve(white @ white.T + np.eye(len(white)), white).T / self._noise
 
     def _analyse(self, model: PosedModel) -> None:
-        half = np.random.default_rng(0).normal(size=(DRAWS // 2, len(self.terms)))
+        half, nulls = np.random.default_rng(0).normal(size=(2, DRAWS // 2, len(self.terms)))
+        limits = np.transpose([term.limits for term in self.terms])
+        # A null takes out the set-up's own signal, but not how it changes the wobble's.
+        nulls = np.clip(np.vstack([nulls, nulls]) * [term.set_up for term in self.terms], *limits)
         draws = np.vstack([half, -half]) * [SPREAD * term.wobble for term in self.terms]
-        draws = np.clip(draws, *np.transpose([term.limits for term in self.terms]))
+        draws = np.clip(nulls + draws, *limits) - nulls
         name = type(model).__name__
         with blame("forward model", name):
-            signals = np.asarray(model.sound(draws))
+            signals = np.asarray(model.sound(nulls + draws)) - model.sound(nulls)
         if signals.shape != (DRAWS, *self.patterns.shape[1:]) or not np.isfinite(signals).all():
             raise PluginError(f"The forward model {name!r} gave NaN or a wrong shape from `sound`.")
         flat = _real(signals) / (self._noise * math.sqrt(DRAWS))
