@@ -10,13 +10,29 @@ import scipy
 
 import ecimg
 from ecimg_sizing import starts
-from ecimg_sizing.explanation import Candidate
-from ecimg_sizing.shapes import Shape, ligament
+from ecimg_sizing.explanation import Candidate, Explanation
+from ecimg_sizing.shapes import Shape, gap, ligament
+from ecimg_sizing.tuning import MOST_UNEXPLAINED
+
+JOINED = "It is several shapes that touch, or lie close and do not fit well."
 
 
-def pieces(candidates: Sequence[Candidate], surface: ecimg.Surface) -> list[list[Candidate]]:
-    """The groups of candidates that have no metal between them."""
-    return linked(candidates, lambda one, other: ligament(one, other, surface) == 0)
+def pieces(now: Explanation) -> list[list[Candidate]]:
+    """The groups of candidates that have no metal between them.
+
+    Shapes side by side within a wall, that leave signal unexplained, are parts of another shape.
+    """
+    surface = now.readings.model.surface
+    poor = [c.shape for c in now.candidates if now.unexplained(c.signal) > MOST_UNEXPLAINED / 2]
+
+    def are_one(first: Shape, second: Shape) -> bool:
+        metal = ligament(first, second, surface)
+        is_level = metal == gap(first, second, surface)
+        return not metal or (
+            is_level and metal < surface.thickness and (first in poor or second in poor)
+        )
+
+    return linked(now.candidates, are_one)
 
 
 def linked(
@@ -46,7 +62,7 @@ def joined(
         surface,
         kind="irregular" if is_sized else "unsized",
         reliable=False,
-        note=" ".join(dict.fromkeys(one.note for one in each if one.note)),
+        note=" ".join(dict.fromkeys([JOINED, *(one.note for one in each if one.note)])),
         wall_interval_percent=(min(max(lows), loss), max(*highs, loss)) if is_sized else None,
         unexplained_percent=max(one.unexplained_percent or 0 for one in each),
         signal_to_noise=max(one.signal_to_noise or 0 for one in each),

@@ -64,10 +64,7 @@ class FitSizer:
         if cause := mismatch.wrong_part(best):
             ecimg.warn(ecimg.Doubt("profile-mismatch", cause))
             doubts.append(cause)
-        findings = [
-            self._piece(best, group, doubts)
-            for group in damage.pieces(best.candidates, self._surface)
-        ]
+        findings = [self._piece(best, group, doubts) for group in damage.pieces(best)]
         scales = best.likelihood.scales
         # What a structure's errors would have to be to account for the readings may be a defect.
         is_left = max(scales.noise, scales.error * bool(best.structures)) > UNCLEAR
