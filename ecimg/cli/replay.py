@@ -38,6 +38,8 @@ from ecimg.contracts.errors import InputError
 
 if TYPE_CHECKING:
     from ecimg.contracts.doubts import Doubt
+    from ecimg.contracts.frames import Frame
+    from ecimg.contracts.indication import Indication
     from ecimg.inspection import Inspection
     from ecimg.pipeline.loop import Watcher
     from ecimg.pipeline.options import Options
@@ -195,4 +197,13 @@ def _progress(frames: int | None, stack: ExitStack) -> "Watcher":
 
     bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
     task = bar.add_task("Mapping", total=frames)
-    return lambda frame, found: bar.update(task, advance=1, description=f"{len(found)} found")
+    last = None
+
+    def watch(frame: "Frame", found: "list[Indication]") -> None:
+        # The same frame comes again while a stretch is being sized, with how far that has got.
+        nonlocal last
+        note = next((f" {each.note}" for each in found[-1:] if each.pending), "")
+        bar.update(task, advance=frame is not last, description=f"{len(found)} found.{note}")
+        last = frame
+
+    return watch
