@@ -1,6 +1,7 @@
-"""Prints the tables of docs/accuracy.md: `python -m tools.accuracy [FOLDER ...]`.
+"""Prints the tables of docs/accuracy.md: `python -m tools.accuracy [REFERENCE [PART ...]]`.
 
-A folder holds scans NAME.csv with their true defects in NAME.json, and may hold team15-900hz.csv.
+REFERENCE holds the folders scans, field, published and measured, and has faults beside it. Each has
+scans NAME.csv with their true defects in NAME.json. Without it, the bundled scans are scored.
 """
 
 import json
@@ -14,35 +15,34 @@ from typing import Any
 import numpy as np
 
 import ecimg
-from ecimg.benchmark.score import Score, score
+from ecimg.benchmark.scan_tables import SIZER_HEAD, sizer_figures
+from ecimg.benchmark.scans import Run, Scored, bundled, scored, truth_of
+from ecimg.benchmark.score import Score
 from ecimg.contracts.arrays import Phasors, Reals
+from ecimg.formats.defects import profile_named_in
+from ecimg.pipeline.options import Options
+from tools.scan_rig import save
 
 BUNDLED = Path(__file__).parent.parent / "tests" / "data"
 TEAM15_SLOT = ecimg.Void("slot", (0, 0), 12.6e-3, 0.28e-3, 0, 5e-3)
-METHODS: dict[str, dict[str, Any]] = {
-    "linear": {"fusion": "logit-sum", "sizing": False},
-    "default": {},
-}
 
 
 def profile_of(truth: Path) -> ecimg.Profile:
     """The profile that a list of true defects names."""
-    return ecimg.load_profile(json.loads(truth.read_text())["profile"])
+    return ecimg.load_profile(profile_named_in(truth) or "")
 
 
-def modelled(truth: Path, fidelity: ecimg.Fidelity) -> tuple[Phasors, Phasors]:
-    """[position, frequency, sensor]: our signal of a scan's defects, and the scan's own."""
-    profile = profile_of(truth)
-    frames = list(ecimg.read_scan(truth.with_suffix(".csv"), profile).frames())
-    positions = np.array([frame.position for frame in frames])
-    voids = ecimg.read_defects(truth, profile)
-    signals = [profile.model.response(void, positions, fidelity) for void in voids]
-    return np.sum(signals, axis=0), np.array([frame.readings for frame in frames])
+def readings_of(truth: Path) -> tuple[Reals, Phasors]:
+    """The positions and readings of the scan beside a list of true defects."""
+    frames = list(ecimg.read_scan(truth.with_suffix(".csv"), profile_of(truth)).frames())
+    return np.array([f.position for f in frames]), np.array([f.readings for f in frames])
 
 
 def forward_errors(truth: Path, fidelity: ecimg.Fidelity) -> tuple[Reals, float]:
     """The relative norm of our signal's error at each frequency, and over all of them."""
-    ours, theirs = modelled(truth, fidelity)
+    profile, (positions, theirs) = profile_of(truth), readings_of(truth)
+    voids = [each for each in ecimg.read_defects(truth, profile) if isinstance(each, ecimg.Void)]
+    ours = np.sum([profile.model.response(void, positions, fidelity) for void in voids], axis=0)
     each = np.linalg.norm(ours - theirs, axis=(0, 2)) / np.linalg.norm(theirs, axis=(0, 2))
     return each, float(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
 
@@ -58,74 +58,121 @@ def team15_errors(measured: Path) -> tuple[float, float]:
     return float(worst), float(np.abs(impedance.real - resistance).max())
 
 
-def scored(truth: Path, **options: Any) -> Score:
-    """Replay the scan beside a list of true defects, and score it."""
-    profile = profile_of(truth)
+def replayed(scan: Path, **options: Any) -> Scored:
+    """As `ecimg benchmark` scores a scan."""
+    return scored(Run(scan, profile_named_in(truth_of(scan)), Options(**options)))
+
+
+def score_of(result: Scored) -> Score:
+    """A study has no use for a run that failed."""
+    if result.score is None:
+        raise RuntimeError(result.failure)
+    return result.score
+
+
+def mirrored(scan: Path) -> Scored:
+    """A scan of half a slot's line, from its centre on, made whole by its symmetry in x."""
+    truth = truth_of(scan)
+    positions, readings = readings_of(truth)
+    beyond = np.flatnonzero(positions[:, 0] > 0)[::-1]
     with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "map.zarr")
-        inspection = ecimg.replay(truth.with_suffix(".csv"), out, profile=profile, **options)
-        return score(inspection, ecimg.read_defects(truth, profile))
+        whole = Path(folder, f"{scan.stem}-mirrored.csv")
+        positions = np.vstack([positions[beyond] * [-1, 1], positions])
+        save(whole, profile_of(truth), positions, np.concatenate([readings[beyond], readings]))
+        truth_of(whole).write_bytes(truth.read_bytes())
+        return scored(Run(whole, profile_named_in(truth), Options()))
 
 
 def print_table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """In Markdown."""
-    for row in [head, ["---"] * len(head), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
+    """In Markdown, each row as soon as it is known."""
+    for part in [head, ["---"] * len(head)], rows:
+        for row in part:
+            print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)
 
 
-def _forward_row(truth: Path) -> list[str]:
-    linear = forward_errors(truth, "linear")
-    is_linear = truth.stem.endswith("-linear")
-    each, whole = linear if is_linear else forward_errors(truth, "fine")
-    percent = [f"{100 * error:.1f}" for error in (*each, whole)]
-    return [f"`{truth.stem}`", *percent, "" if is_linear else f"{100 * linear[1]:.0f}"]
+def _print_scores(name: str, scans: Iterable[Path], **options: Any) -> list[Score]:
+    """A row for each scan, and one for all."""
+    scores: list[Score] = []
+
+    def rows() -> Iterable[list[object]]:
+        for scan in scans:
+            scores.append(score := score_of(result := replayed(scan, **options)))
+            errors = " ".join(f"{error:+.0f}" for error in score.wall_errors)
+            figures = [f"{score.logit_iou:.2f}", f"{result.cpu_s:.0f}", errors]
+            yield [truth_of(scan).stem, *sizer_figures([score]), *figures]
+        errors_percent = np.abs([error for score in scores for error in score.wall_errors])
+        image = f"{np.mean([s.logit_iou for s in scores if s.matches] or [math.nan]):.2f}"
+        yield [
+            "all",
+            *sizer_figures(scores),
+            image,
+            "",
+            f"{(errors_percent <= 10).sum()} within 10",
+        ]
+
+    print_table([name, *SIZER_HEAD, "logit IoU", "CPU s", "errors %"], rows())
+    return scores
 
 
-def _score_row(name: str, method: str, result: Score) -> list[object]:
-    return [
-        f"`{name}`" if method != "default" else "",
-        method,
-        f"{len(result.matches)} of {len(result.matches) + len(result.misses)}",
-        len(result.false_calls),
-        f"{result.position_error_mm:.2f}",
-        f"{result.depth_error_mm:.2f}",
-        f"{result.logit_iou:.2f}",
-        "" if result.void_iou is None else f"{result.void_iou:.2f}",
-        "" if result.void_iou is None else result.unreliable,
-    ]
+def ragged(reference: Path) -> None:
+    """Under the arrays: moving or lifted, and then true."""
+    scans = sorted(reference.glob("field/p*-ragged*.csv"))
+    moving = [scan for scan in scans if "lifted" in scan.name or "wobble" in scan.name]
+    _print_scores("moving", moving)
+    _print_scores("true", [scan for scan in scans if scan not in moving])
+    _print_scores("sound", sorted(reference.glob("field/pipe-sound*.csv")))
 
 
-def main(folders: Sequence[Path]) -> None:
-    """Forward errors for the scans without noise, and scores for all."""
-    truths = [truth for folder in folders for truth in sorted(folder.glob("*.json"))]
-    exact = [truth for truth in truths if not json.loads(truth.read_text())["noise_t"]]
-    head = ["scan", "1 kHz", "2 kHz", "4 kHz", "16 kHz", "together", "linear model"]
-    print_table(head, map(_forward_row, exact))
-    for measured in (path for folder in folders for path in folder.glob("team15-900hz.csv")):
+def tubes(reference: Path) -> None:
+    """Under two coils, beside the trade's method."""
+    scans = sorted(reference.glob("field/tube-*.csv"))
+    standard = {"standard": str(reference / "field" / "tube-standard.csv")}
+    _print_scores("fit", scans)
+    _print_scores("phase-curve", scans, sizer="phase-curve", sizer_options=standard)
+
+
+def drilled(reference: Path) -> None:
+    """Holes and slots, by two solvers, and under a probe that is too high."""
+    groups = {"NGSolve": "scans/*.json", "COMSOL": "published/*.json"}
+    for name, pattern in (groups | {"lift-off": "../faults/lift-off-*.json"}).items():
+        truths = [each for each in sorted(reference.glob(pattern)) if "-linear" not in each.name]
+        scores = _print_scores(name, [truth.with_suffix(".csv") for truth in truths])
+        errors = np.array([match.depth_error_mm for score in scores for match in score.matches])
         print(
-            "TEAM 15: inductance within {:.1%} of its peak, resistance within {:.2f} Ω\n".format(
-                *team15_errors(measured)
-            )
+            f"{(errors <= 0.1).sum()} of {errors.size} have both depths within 0.1 mm. The median "
+            f"error is {np.median(errors):.2f} mm, and the worst that is called reliable "
+            f"{max(score.reliable_depth_error_mm for score in scores):.2f} mm.\n"
         )
 
-    scans = [truth for truth in truths if not truth.stem.endswith("-linear")]
-    results = {
-        (truth.stem, method): scored(truth, **options)
-        for truth in scans
-        for method, options in METHODS.items()
-    }
-    head = ["scan", "method", "found", "false calls", "position, mm", "depth, mm"]
-    head += ["logit IoU", "void IoU", "not reliable"]
-    print_table(head, (_score_row(*key, result) for key, result in results.items()))
-    for method in METHODS:
-        matches = [m for key, each in results.items() if key[1] == method for m in each.matches]
-        errors = np.array([match.depth_error_mm for match in matches])
-        print(
-            f"{method}: {errors.size} defects, {(errors <= 0.2).sum()} with both depths within "
-            f"0.2 mm, median error {np.median(errors):.2f} mm"
-        )
+
+def measured(reference: Path) -> None:
+    """TEAM Workshop Problem 15."""
+    rows = []
+    for scan in sorted(reference.glob("measured/team15-*.csv")):
+        for result in replayed(scan), mirrored(scan):
+            score = score_of(result)
+            for found in (*(match.indication for match in score.matches), *score.false_calls):
+                figures = found.kind, found.length_mm, found.to_mm, found.to_interval_mm
+                rows.append([result.run.scan.stem, *figures, found.reliable])
+    print_table(["scan", "kind", "length mm", "depth mm", "interval", "reliable"], rows)
+
+
+def signals(reference: Path) -> None:
+    """The forward model against the scans that have no noise, in percent."""
+    rows = []
+    for truth in sorted([*reference.glob("scans/*.json"), *reference.glob("published/*.json")]):
+        if not json.loads(truth.read_text())["noise_t"]:
+            full = math.nan if "-linear" in truth.name else forward_errors(truth, "fine")[1]
+            rows.append([truth.stem, f"{full:.1%}", f"{forward_errors(truth, 'linear')[1]:.1%}"])
+    print_table(["scan", "full response", "linear model"], rows)
+    inductance, resistance = team15_errors(reference / "published" / "team15-900hz.csv")
+    print(f"TEAM 15: inductance within {inductance:.1%} of its peak, resistance {resistance:.2f} Ω")
 
 
 if __name__ == "__main__":
-    main([Path(folder) for folder in sys.argv[1:]] or [BUNDLED])
+    if not sys.argv[1:]:
+        _print_scores("bundled", bundled().values())
+    for study in (ragged, tubes, drilled, measured, signals) if sys.argv[1:] else ():
+        if study.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            study(Path(sys.argv[1]))

@@ -1,51 +1,41 @@
 """Prints the tables of docs/detection.md and draws its plots: `python -m tools.detection`.
 
 The scans come from our own model, on a finer basis than the one that sizes. So this shows what
-noise and a wrong set-up do, and says nothing of the model's own error.
+noise, wobble and a wrong set-up do, and says nothing of the model's own error.
 """
 
-import itertools
+import argparse
 import math
-import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.stats import binomtest
 
 import ecimg
-from ecimg.benchmark.score import Score
-from ecimg.benchmark.workers import each_result
-from ecimg.contracts.arrays import Reals
-from ecimg.profiles.profile import parse_profile
+from ecimg.benchmark.score import Match, Score
+from tools import pod
 from tools.accuracy import print_table
-from tools.scan_rig import WALL, inspected, noisy, pull, random_void, raster, signal
+from tools.defect_trials import (
+    PIPE,
+    PLATE,
+    TUBE,
+    Trial,
+    profile_named,
+    random_pits,
+    scanned,
+    scores_of,
+)
+from tools.scan_rig import WALL, inspected, pull, random_void, raster
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
-PROBES = ["plate-8x8", "bobbin-10"]
-DIAMETERS_MM, DEPTHS_PERCENT = [0.13, 0.2, 0.3, 0.45, 0.7, 1.0], [10, 20, 50]
-DETECTION_TRIALS, SIZING_TRIALS = 10, 30
+POD_DIAMETERS_MM = {PLATE: (0.1, 1.0), PIPE: (0.1, 1.0), TUBE: (0.3, 3.0)}
+POD_DEPTH = 0.2
 SOUND_PIPE_M, SOUND_PLATE_SIDE_M = 500, 1.0
-GAIN_ERROR = 0.03
-# How the true probe and part differ from the profile, as changes to its text.
-FAULTS = {
-    "none": [],
-    "gain": [],
-    # A bobbin cannot lift off, so its coils and sensors lie 0.1 mm farther from the bore.
-    "lift-off": [
-        ("lift_off_mm = 0.5", "lift_off_mm = 0.6"),
-        ("lift_off_mm = 2.5", "lift_off_mm = 2.6"),
-        ("radius_mm = 8.5", "radius_mm = 8.4"),
-        ("radii_mm = [7, 9]", "radii_mm = [6.9, 8.9]"),
-    ],
-    "conductivity": [("37.74", "39.63")],
-}
-FAULTS["all three"] = FAULTS["lift-off"] + FAULTS["conductivity"]
 GIRTH = math.tau * 10.5e-3
-BLIND_SPOTS = {
+BLIND_SPOTS: dict[str, tuple[Any, ...]] = {
     "groove right round, 2 mm wide, 30% from outside": ("groove", 2e-3, GIRTH, 1.4e-3, WALL, 0),
     "thinning right round, 20 mm long, 20% from inside": ("groove", 0.02, GIRTH, 0, 0.4e-3, 0),
     "crack across the current, 5 × 0.02 mm, 50% from far side": ("slot", 5e-3, 2e-5, 1e-3, WALL, 0),
@@ -54,148 +44,124 @@ BLIND_SPOTS = {
 }
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One defect, at a random place under the plate array or in a 100 mm pull."""
-
-    probe: str
-    void: ecimg.Void
-    seed: int
-    fault: str = "none"
-
-
-@cache
-def _profile(probe: str, fault: str = "none") -> ecimg.Profile:
-    text = ecimg.load_profile(probe).text
-    for old, new in FAULTS[fault]:
-        text = text.replace(old, new)
-    return parse_profile(text, probe)
-
-
-def run(trial: Trial) -> tuple[Trial, Score]:
-    """Simulate with the fault, and inspect without knowing of it."""
-    profile, random = _profile(trial.probe), np.random.default_rng(trial.seed)
-    positions: Reals
-    if trial.probe.startswith("plate"):
-        positions, centre = np.zeros((1, 2)), random.uniform(-0.014, 0.014, 2)
-    else:
-        positions, centre = pull(0.1), random.uniform((0.045, 0), (0.055, math.tau))
-    void = replace(trial.void, centre=(centre[0], centre[1] * (trial.void.kind != "groove")))
-    readings = signal(_profile(trial.probe, trial.fault).model, [void], positions)
-    if trial.fault in ("gain", "all three"):
-        readings *= 1 + GAIN_ERROR * random.standard_normal(profile.model.sensors)
-    return trial, inspected(profile, positions, noisy(readings, profile.noise, random), [void])
-
-
-def _scores(groups: dict[Any, list[Trial]]) -> dict[Any, list[Score]]:
-    trials = [trial for group in groups.values() for trial in group]
-    for probe, fault in {(trial.probe, trial.fault) for trial in trials}:
-        _profile(probe, fault).model.sensitivity()
-    scores = dict(each_result(run, trials, None))
-    return {key: [scores[trial] for trial in group] for key, group in groups.items()}
-
-
-def _found(scores: Sequence[Score]) -> float:
-    return float(np.mean([bool(score.matches) for score in scores]))
-
-
-def detection() -> None:
-    """Probability of detection against a hole's diameter and depth."""
-    groups, seeds = {}, itertools.count()
-    for key in itertools.product(PROBES, ["near", "far"], DEPTHS_PERCENT, DIAMETERS_MM):
-        probe, side, percent, diameter = key
-        depth, size = percent / 100 * WALL, diameter * 1e-3
-        start = 0 if side == "near" else WALL - depth
-        hole = ecimg.Void("hole", (0, 0), size, size, start, start + depth)
-        groups[key] = [Trial(probe, hole, next(seeds)) for _ in range(DETECTION_TRIALS)]
-    scores = _scores(groups)
-
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
-    axes = figure.subplots(2, 2, sharex=True, sharey=True)
-    for plot, (probe, side) in zip(
-        axes.flat, itertools.product(PROBES, ["near", "far"]), strict=True
-    ):
-        for percent, marker in zip(DEPTHS_PERCENT, "os^", strict=True):
-            shares = [_found(scores[probe, side, percent, each]) for each in DIAMETERS_MM]
-            plot.semilogx(DIAMETERS_MM, shares, marker=marker, label=f"{percent}% of the wall")
-            print(probe, side, f"{percent}%:", *shares)
-        plot.set(title=f"{probe}, {side} surface", xlabel="diameter (mm)", ylabel="share found")
-        plot.set_xticks(DIAMETERS_MM, map(str, DIAMETERS_MM))
+def detection(count: int, workers: int | None) -> None:
+    """Probability of detection against the diameter of a far-side hole."""
+    figure, rows = Figure(figsize=(9, 3.2), layout="constrained"), []
+    plots = figure.subplots(1, len(POD_DIAMETERS_MM), sharey=True)
+    for plot, (probe, span) in zip(plots, POD_DIAMETERS_MM.items(), strict=True):
+        wall, sizes = profile_named(probe).model.surface.thickness, np.geomspace(*span, count)
+        holes = [
+            ecimg.Void("hole", (0, 0), d, d, (1 - POD_DEPTH) * wall, wall) for d in sizes / 1e3
+        ]
+        for wobbles, label in enumerate(["true", "wobbling"]):
+            trials = [Trial(probe, [hole], n, bool(wobbles)) for n, hole in enumerate(holes)]
+            scores = scores_of(trials, workers)
+            hits = np.array([bool(score.matches) for score in scores])
+            curve, colour = pod.fitted(sizes, hits), f"C{wobbles}"
+            plot.semilogx(curve.sizes, curve.likeliest, color=colour, label=label)
+            plot.semilogx(curve.sizes, curve.bound, "--", color=colour, label="its 95% bound")
+            plot.semilogx(sizes, hits + (2 * hits - 1) * (0.04 + 0.04 * wobbles), "|", color=colour)
+            figures = [f"{curve.size_at(each):.2f}" for each in (curve.likeliest, curve.bound)]
+            calls = sum(len(score.false_calls) for score in scores)
+            rows.append(
+                [f"`{probe}`", label, *figures, f"{sizes[~hits].max(initial=0):.2f}", calls]
+            )
+        plot.set(title=probe, xlabel="diameter (mm)", ylabel="probability of detection")
+        ticks = [tick for tick in (0.1, 0.2, 0.3, 0.5, 1, 2, 3) if span[0] <= tick <= span[1]]
+        plot.set_xticks(ticks, map(str, ticks))
         plot.minorticks_off()
         plot.label_outer()
-    axes[0, 0].legend()
+    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(IMAGES / "detection.png", dpi=90)
-    calls = sum(len(score.false_calls) for each in scores.values() for score in each)
-    print(f"{calls} indications more than 2 mm from the hole, in {next(seeds)} trials\n")
+    print_table(["probe", "runs", "a90, mm", "a90/95, mm", "largest miss, mm", "misplaced"], rows)
 
 
-def sizing() -> None:
-    """The error in depth, with each fault of the set-up."""
-    voids = [random_void(np.random.default_rng([1, n]), (0, 0)) for n in range(SIZING_TRIALS)]
-    scores = _scores(
-        {
-            (probe, fault): [Trial(probe, void, seed, fault) for seed, void in enumerate(voids)]
-            for probe, fault in itertools.product(PROBES, FAULTS)
-        }
-    )
-    figure, rows = Figure(figsize=(9, 3.2), layout="constrained"), []
-    plots = dict(zip(PROBES, figure.subplots(1, 2, sharey=True), strict=True))
-    for (probe, fault), group in scores.items():
-        matches = [match for score in group for match in score.matches]
-        errors = np.array([match.depth_error_mm for match in matches])
-        trusted = [match for match in matches if match.reliable]
-        held = sum(
-            _holds(match.indication.from_interval_mm, match.void.start)
-            and _holds(match.indication.to_interval_mm, match.void.end)
-            for match in trusted
-        )
-        calls = sum(len(score.false_calls) for score in group)
-        spread = [f"{error:.2f}" for error in np.percentile(errors, [50, 90, 100])]
-        rows.append(
-            [f"`{probe}`", fault, len(matches), calls, *spread, f"{held} of {len(trusted)}"]
-        )
-        column = list(FAULTS).index(fault) + np.linspace(-0.25, 0.25, errors.size)
-        plots[probe].plot(column, errors, ".", color="C0")
-    for probe, plot in plots.items():
-        plot.set(title=probe, ylabel="error in start or end depth (mm)")
-        plot.set_xticks(range(len(FAULTS)), list(FAULTS))
-        plot.label_outer()
+def sizing_trial(probe: str, ragged: bool, seed: int) -> Trial:
+    """With wobble and a wrong set-up."""
+    draw = random_pits if ragged else random_void
+    seed += 1_000_000 * (probe == PIPE)
+    return Trial(probe, [draw(np.random.default_rng([seed, 3]), (0, 0))], seed, wrong_set_up=True)
+
+
+def sizing(count: int, workers: int | None) -> None:
+    """How often the interval of the wall loss holds the truth, and how wide it is."""
+    figure, rows = Figure(figsize=(9, 3.4), layout="constrained"), []
+    plots = figure.subplots(1, 2, sharey=True)
+    for ragged, name in enumerate(["holes and slots", "ragged pits"]):
+        for probe, colour in (PLATE, "C0"), (PIPE, "C1"):
+            seeds = range(count // 5 if ragged else count)
+            scores = scores_of([sizing_trial(probe, bool(ragged), n) for n in seeds], workers)
+            rows.append([name, f"`{probe}`", *_interval_figures(scores)])
+            wrong = [n for n, s in enumerate(scores) if s.confident_errors or s.misses]
+            print(*rows[-1], "Seeds of misses and confident errors:", *wrong, flush=True)
+            for reliable, marker in (True, "."), (False, "x"):
+                own = [m for score in scores for m in score.matches if m.reliable == reliable]
+                points = [m.true_percent for m in own], [m.wall_error for m in own]
+                label = probe if reliable else "not reliable"
+                plots[ragged].plot(*points, marker, color=colour, label=label)
+        plots[ragged].set(title=name, xlabel="true loss (% of wall)", ylabel="error (% of wall)")
+        plots[ragged].label_outer()
+    figure.legend(*plots[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(IMAGES / "depth-error.png", dpi=90)
-    head = ["probe", "fault", f"found of {SIZING_TRIALS}", "false calls", "median, mm", "90%, mm"]
-    print_table([*head, "worst, mm", "reliable, and true depths in their intervals"], rows)
+    head = ["defects", "probe", "found", "false calls", "not reliable", "rms error, %", "held"]
+    print_table([*head, "confident errors", "median width, %", "width needed"], rows)
 
 
-def _holds(interval_mm: tuple[float, float] | None, depth: float) -> bool:
-    return interval_mm is not None and interval_mm[0] <= round(1e3 * depth, 3) <= interval_mm[1]
+def _interval_figures(scores: Sequence[Score]) -> list[object]:
+    matches = [match for score in scores for match in score.matches]
+    held = sum(match.holds(margin=0) for match in matches)
+    low, high = binomtest(held, len(matches)).proportion_ci()
+    widths = [np.ptp(match.indication.wall_interval_percent or (0, 100)) for match in matches]
+    return [
+        f"{len(matches)} of {len(scores)}",
+        sum(len(score.false_calls) for score in scores),
+        sum(score.unreliable for score in scores),
+        f"{np.sqrt(np.mean([match.wall_error**2 for match in matches])):.1f}",
+        f"{held / len(matches):.0%} ({100 * low:.0f} to {100 * high:.0f})",
+        sum(score.confident_errors for score in scores),
+        f"{np.median(widths):.1f}",
+        f"{np.quantile([_needed(match) for match in matches], 0.95, method='higher'):.2f}",
+    ]
 
 
-def blind_spots() -> None:
+def _needed(match: Match) -> float:
+    """The factor on its interval, about the reported loss, that would just hold the truth."""
+    found = match.indication
+    low, high = found.wall_interval_percent or (0, 100)
+    room = found.wall_percent - low if match.wall_error > 0 else high - found.wall_percent
+    return abs(match.wall_error) / max(room, 1e-3)
+
+
+def blind_spots(count: int, workers: int | None) -> None:
     """How often each probe finds what the paper's probes see badly."""
-    probes, groups = [*PROBES, "bobbin-10-axial"], {}
-    for (name, (kind, *figures)), probe in itertools.product(BLIND_SPOTS.items(), probes):
-        if kind != "groove" or not probe.startswith("plate"):
-            void = ecimg.Void(kind, (0, 0), *figures)  # type: ignore[arg-type]
-            groups[name, probe] = [Trial(probe, void, seed) for seed in range(5)]
-    shares = {key: f"{_found(scores):.0%}" for key, scores in _scores(groups).items()}
-    rows = ([name, *(shares.get((name, probe), "") for probe in probes)] for name in BLIND_SPOTS)
-    print_table(["defect", *(f"`{probe}`" for probe in probes)], rows)
+    probes = [PLATE, PIPE, "bobbin-10-axial"]
+
+    def found(probe: str, kind: Any, *figures: float) -> str:
+        if kind == "groove" and probe == PLATE:
+            return ""
+        trials = [Trial(probe, [ecimg.Void(kind, (0, 0), *figures)], seed) for seed in range(count)]
+        return str(sum(bool(score.matches) for score in scores_of(trials, workers)))
+
+    rows = ([name, *(found(p, *shape) for p in probes)] for name, shape in BLIND_SPOTS.items())
+    print_table([f"found of {count}", *(f"`{probe}`" for probe in probes)], rows)
 
 
-def false_calls() -> None:
-    """Indications on sound metal, with the profile's noise."""
-    scans: dict[str, tuple[Reals, str]] = {
-        "plate-8x8": (raster(SOUND_PLATE_SIDE_M, 0.02), f"{SOUND_PLATE_SIDE_M**2:g} m²"),
-        "bobbin-10": (pull(SOUND_PIPE_M), f"{SOUND_PIPE_M} m"),
-    }
-    for probe, (positions, extent) in scans.items():
-        profile, random = _profile(probe), np.random.default_rng(0)
-        readings = noisy(signal(profile.model, [], positions), profile.noise, random)
-        calls = len(inspected(profile, positions, readings, []).false_calls)
-        print(f"{probe}: {calls} false calls in {extent}, {len(positions)} frames", flush=True)
+def false_calls(count: int, workers: int | None) -> None:
+    """Indications on sound metal under a wobbling probe: `count` metres of pipe, and a plate."""
+    scans = {PLATE: raster(SOUND_PLATE_SIDE_M, 0.02), PIPE: pull(count)}
+    for probe, positions in scans.items():
+        readings = scanned(Trial(probe, [], 0), positions)
+        calls = len(inspected(profile_named(probe), positions, readings, []).false_calls)
+        print(f"{probe}: {calls} false calls in {len(positions)} frames", flush=True)
 
 
 if __name__ == "__main__":
-    parts: list[Callable[[], None]] = [detection, sizing, blind_spots, false_calls]
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    counts = {detection: 60, sizing: 150, blind_spots: 5, false_calls: SOUND_PIPE_M}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", choices=[part.__name__ for part in counts], action="append")
+    parser.add_argument("--count", type=int, help="trials in each row, or metres of sound pipe")
+    parser.add_argument("--workers", type=int)
+    chosen = parser.parse_args()
+    for part, usual in counts.items():
+        if part.__name__ in (chosen.part or [part.__name__]):
+            part(chosen.count or usual, chosen.workers)
