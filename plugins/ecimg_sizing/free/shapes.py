@@ -198,24 +198,37 @@ class Pit:
             )
         return answer
 
+    def _resolved(self, tables: Array) -> Array:
+        """[…, place]: the losses among which the deepest point is sought, from […, row, column].
+
+        The model feels only the mean of two neighbours. One dome's apex follows from its flanks,
+        but a lone peak in any other table is a guess, and on simulated defects too deep.
+        """
+        flat = *tables.shape[:-2], -1
+        if len(self.domes) == 1 and not self.is_rough:
+            return tables.reshape(flat)
+        sums = tables[..., 1:] + tables[..., :-1], tables[..., 1:, :] + tables[..., :-1, :]
+        return np.concatenate([each.reshape(flat) for each in sums if each.size], axis=-1) / 2
+
     def depths(self) -> tuple[Array, Array]:
         """The start and end of its deepest point in walls, and their [2, parameter] derivatives."""
-        row, column = np.unravel_index(self.table.argmax(), self.table.shape)
-        deepest = float(np.clip(self.table[row, column], THINNEST, 1))
-        change = self.table_jacobian[:, row, column]
+        losses = self._resolved(self.table)
+        deepest = float(np.clip(losses.max(), THINNEST, 1))
+        change = self._resolved(self.table_jacobian)[:, losses.argmax()]
         if self.layout.side == "near":
             return np.array([0, deepest]), np.array([0 * change, change])
         return np.array([1 - deepest, 1]), np.array([-change, 0 * change])
 
     def deepest(self, covariance: Array) -> Array:
         """[draw]: the greatest loss in walls, over shapes drawn about it. The draws are fixed."""
+        losses = self._resolved(self.table)
         # To first order nothing rules out a second pit in sound metal, so only its core counts.
-        core = self.table >= min(self.table.max() / 2, self.table.max())
-        chain = self.table_jacobian[:, core]
-        variances, directions = np.linalg.eigh(chain.T @ covariance @ chain)
+        core = losses >= min(losses.max() / 2, losses.max())
+        chain = self._resolved(self.table_jacobian)[:, core]
+        variances, directions = np.linalg.eigh(covariance)
         draws = np.random.default_rng(0).standard_normal((DRAWS // 2, len(variances)))
-        changes = draws * np.sqrt(variances.clip(0)) @ directions.T
-        return (self.table[core] + np.vstack([changes, -changes])).max(axis=1)
+        changes = draws * np.sqrt(variances.clip(0)) @ directions.T @ chain
+        return (losses[core] + np.vstack([changes, -changes])).max(axis=1)
 
     def finding(self, covariance: Array, **fields: Any) -> ecimg.Finding:
         """What is reported, with the deviation of the loss at each place."""
