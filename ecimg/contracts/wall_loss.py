@@ -54,7 +54,8 @@ class WallLossModel(Protocol):
     """The optional members of a `ForwardModel` that is not limited to the shapes of `Void`.
 
     `poses[position, term]` is given only to a model that is also a `PosedModel`. A model that
-    cannot give a signal raises `NotImplementedError` with the reason.
+    cannot give a signal raises `NotImplementedError` with the reason. Its `response` must take
+    slots and patches, which stand in for a wall loss where a rough signal will do.
     """
 
     def loss_response(

@@ -12,6 +12,7 @@ from ecimg_sizing.explanation import Candidate, Explanation, History, standard_s
 from ecimg_sizing.least_squares import SetUp
 from ecimg_sizing.matched_filter import MatchedFilter
 from ecimg_sizing.outline import OutlineSizer, unknown
+from ecimg_sizing.posterior import rivals
 from ecimg_sizing.readings import Readings
 from ecimg_sizing.search import Search
 from ecimg_sizing.shapes import Shape
@@ -28,6 +29,8 @@ class _Sized:
 
     shapes: dict[Shape, dict[object, float]]
     """Each with the moves that have been tried for it."""
+    rivals: dict[Shape, list[Shape]]
+    """For each, those that fit about as well. Moves are not tried twice, so these must be kept."""
     strength: float
     """The power of its signal there."""
     set_up: SetUp
@@ -86,7 +89,8 @@ class FitSizer:
             for each in group
         }
         strength = best.readings.strength(np.sum([each.signal for each in group], axis=0)).sum()
-        memory = _Sized(shapes, strength, best.set_up, self._structures.last(best))
+        others = {each.shape: [rival.shape for rival, *_ in rivals(best, each)] for each in group}
+        memory = _Sized(shapes, others, strength, best.set_up, self._structures.last(best))
         return replace(damage.joined(list(shapes), findings, self._surface), memory=memory)
 
     def _recalled(
@@ -94,7 +98,7 @@ class FitSizer:
     ) -> tuple[Explanation, list[ecimg.Finding]]:
         """The explanation by earlier defects, and those of them that may now be fitted anew."""
         settled, reopened = np.zeros_like(readings.values), []
-        shapes: dict[Shape, History] = {}
+        shapes: dict[Shape, tuple[History, list[Shape]]] = {}
         set_up = SetUp(self._terms, np.zeros(len(self._terms)))
         for finding in earlier:
             if not isinstance(each := finding.memory, _Sized):
@@ -109,10 +113,15 @@ class FitSizer:
                 continue
             reopened.append(finding)
             for shape, tried in each.shapes.items():
-                shapes[shape] = History(dict(tried) if 0.8 * strength < each.strength else {})
+                is_no_clearer = 0.8 * strength < each.strength
+                history = History(dict(tried) if is_no_clearer else {})
+                shapes[shape] = history, each.rivals[shape] * is_no_clearer
         posed = set_up.applied(readings)
-        candidates = tuple(_candidate(shape, posed, history) for shape, history in shapes.items())
-        return Explanation(readings, candidates, set_up, settled), reopened
+        candidates = []
+        for shape, (history, others) in shapes.items():
+            candidates.append(_candidate(shape, posed, history))
+            history.rivals += [_candidate(other, posed, history) for other in others]
+        return Explanation(readings, tuple(candidates), set_up, settled), reopened
 
 
 def _candidate(shape: Shape, readings: Readings, history: History) -> Candidate:

@@ -1,6 +1,7 @@
 """A defect's depths, over all shapes that fit about as well: equation S6 of the theory page."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy
 
 from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.free.shapes import Pit
-from ecimg_sizing.free.tuning import TEMPER, UNRESOLVED
+from ecimg_sizing.free.tuning import RIVAL, TEMPER, UNRESOLVED
 from ecimg_sizing.mismatch import misfit_of_pattern
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Parameters
@@ -45,14 +46,8 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     left, pattern = now.unexplained(candidate.signal), misfit_of_pattern(now, candidate)
     bias = BIAS * math.sqrt(max(left**2 - pattern**2, 0))
     mass, covariance = _depths(now, candidate, now.white_set_up, bias)
-    residual = now.likelihood.whiten(now.residual)
-    for rival in candidate.history.rivals:
-        left = residual + now.likelihood.whiten(candidate.signal - rival.signal)
-        if rival is not candidate and left @ left < residual @ residual + 4 * DEFECT_PRICE:
-            other = now.swapped([candidate], [rival])
-            is_free = isinstance(rival.shape, Pit) or isinstance(candidate.shape, Pit)
-            odds = math.exp(min(now.score - other.score, 0) / 2 / (TEMPER if is_free else 1))
-            mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
+    for rival, other, odds in rivals(now, candidate):
+        mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
 
     start, end = candidate.shape.depths()[0]
     intervals = []
@@ -61,6 +56,20 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
         low, high = np.searchsorted(below, [0.025, 0.975]) / STEPS
         intervals.append([min(low, best), max(high, best)])
     return Posterior(np.array(intervals), covariance)
+
+
+def rivals(
+    now: Explanation, candidate: Candidate
+) -> Iterator[tuple[Candidate, Explanation, float]]:
+    """Each other shape of the same defect that has a say, with its explanation and its odds."""
+    residual = now.likelihood.whiten(now.residual)
+    for rival in candidate.history.rivals:
+        left = residual + now.likelihood.whiten(candidate.signal - rival.signal)
+        if rival is not candidate and left @ left < residual @ residual + 4 * DEFECT_PRICE:
+            other = now.swapped([candidate], [rival])
+            is_free = isinstance(rival.shape, Pit) or isinstance(candidate.shape, Pit)
+            if (worse := max(other.score - now.score, 0)) < RIVAL:
+                yield rival, other, math.exp(-worse / 2 / (TEMPER if is_free else 1))
 
 
 def _depths(

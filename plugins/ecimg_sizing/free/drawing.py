@@ -17,13 +17,14 @@ SAMPLES = (np.arange(4) + 0.5) / 4
 def rim(layout: Layout, table: Array, opening: float | None) -> Array:
     """[corner]: the convex hull of where a table of loss in walls is more than a scratch."""
     offsets = layout.pitch * (SAMPLES - 0.5)
-    across = offsets if opening is None else np.array([-0.5, 0.5]) * opening
-    across = across / (1 if opening is None else layout.surface.thickness)
+    wall = layout.surface.thickness
+    across = offsets if opening is None else np.array([-0.5, 0.5]) * opening / wall
     points = (layout.points.reshape(-1, 1, 1) + offsets + 1j * across[:, None]).ravel()
     loss = layout.read(table, points)
     # Whatever the table holds, there are points enough for a hull.
     points = points[loss >= min(THINNEST, np.sort(loss)[-2 * len(SAMPLES) * len(across)])]
-    return points[scipy.spatial.ConvexHull(np.column_stack([points.real, points.imag])).vertices]
+    hull = scipy.spatial.ConvexHull(np.column_stack([points.real, points.imag]), qhull_options="QJ")
+    return points[hull.vertices]
 
 
 def rectangle(layout: Layout, corners: Array, start: float, end: float) -> ecimg.Void:

@@ -27,6 +27,7 @@ DEPTH, SIZE, PROFILE, ALONG, ACROSS, ASPECT, SKEW, DOME = range(8)
 TURN, OPENING = ASPECT, SKEW
 # For a crack's derivatives. Its system is stiff, and single precision leaves an error of 1e-4.
 STEPS = {ACROSS: 0.01, TURN: 0.01, OPENING: 0.05}
+# Of the posterior: ten lie beyond each end of an interval.
 DRAWS = 400
 # Signals of a small hole that take as long as one of a free shape, and as its Jacobian.
 COSTS = {"rough": 3, "standard": 8, "jacobian": 4}

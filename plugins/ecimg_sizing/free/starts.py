@@ -10,10 +10,11 @@ import scipy
 import ecimg
 from ecimg_sizing.free.layout import Layout, Side
 from ecimg_sizing.free.shapes import DEPTH, DOME, SIZE, Crack, Pit
-from ecimg_sizing.free.tuning import CRACK_STEPS, EXPONENT, FACES, MARGIN, ROUGHNESSES, TRUST
+from ecimg_sizing.free.tuning import CRACK_STEPS, ENTRY_ERROR, EXPONENT, FACES, MARGIN, ROUGHNESSES
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Shape
 
+# A dome of depth d has the mean depth d·P/(P + 2), and along a crack d·P/(P + 1).
 P = EXPONENT
 
 
@@ -50,9 +51,9 @@ def _with_relief(dome: Pit, shapes: Sequence[Shape]) -> Pit:
             loss += inside * np.ptp(shape.depths()[0])
     missing = np.where(loss > 0, loss.clip(0, 1.2) - dome.table, -dome.table.clip(0))
     rough = replace(dome, roughness=ROUGHNESSES[-2], correlation=dome.correlation / 2)
-    # The modes are orthogonal, so each is shrunk alone. An entry is good to about one layer.
+    # The modes are orthogonal, so each is shrunk alone.
     power = rough.parameters.spread[DOME:] ** 2
-    relief = np.tensordot(layout.modes, missing, 2) * power / (loss.size * power + TRUST**2)
+    relief = np.tensordot(layout.modes, missing, 2) * power / (loss.size * power + ENTRY_ERROR**2)
     return rough.moved(np.r_[dome.values[:DOME], relief])
 
 
@@ -71,12 +72,12 @@ def one_dome_more(shape: Pit, like: Pit) -> Pit:
         )
 
         def misfit(values: Array) -> Array:
-            wrong = (made(values).table.clip(0) - loss).ravel() / TRUST * 2
+            wrong = (made(values).table.clip(0) - loss).ravel() / ENTRY_ERROR
             return np.r_[wrong, (values - mean) / spread]
 
         def jacobian(values: Array) -> Array:
             trial = made(values)
-            by_table = (trial.table_jacobian[: values.size] * (trial.table > 0)) / TRUST * 2
+            by_table = (trial.table_jacobian[: values.size] * (trial.table > 0)) / ENTRY_ERROR
             return np.vstack([by_table.reshape(values.size, -1).T, np.diag(1 / spread)])
 
         start = np.clip(domes.ravel(), low, high)
@@ -94,10 +95,9 @@ def one_dome_more(shape: Pit, like: Pit) -> Pit:
         [loss.flat[i], size, math.log(P), points.flat[i].real, points.flat[i].imag, 0, 0]
         for i in places
     )
-    tries = (
-        fitted(np.vstack([domes * np.where(np.arange(DOME) == DEPTH, 0.7, 1), dome]))
-        for dome in more
-    )
+    # A dome that lay wholly within the others could not move.
+    domes[:, DEPTH] *= 0.7
+    tries = (fitted(np.vstack([domes, dome])) for dome in more)
     return made(min(tries, key=lambda pair: pair[0])[1])
 
 
@@ -124,11 +124,8 @@ def _pit(layout: Layout, deviations: Array, volume: float) -> Pit:
     depth = min(volume / area * (P + 2) / P, 1.2)
     # Each cell of the outline has two faces, and each layer of its mean depth about two more.
     pitch = _rung(math.sqrt(area * (2 + 8 * depth * P / (P + 2)) / FACES))
-    columns, rows = (
-        (2 * np.ceil((MARGIN * radii + (MARGIN - 1) * radii[::-1]) / 1.15 / pitch) + 1)
-        .astype(int)
-        .tolist()
-    )
+    halves = radii + (MARGIN - 1) * radii.mean()
+    columns, rows = (2 * math.ceil(half / pitch) + 1 for half in halves)
     layout = replace(layout, pitch=pitch, shape=(rows, columns))
     size, aspect = math.log(4 * radii.prod()) / 2, math.log(radii[0] / radii[1]) / 2
     return _made(Pit, layout, [depth, size, math.log(P), 0, 0, aspect, 0])

@@ -1,4 +1,4 @@
-"""Every tuned constant of the free shapes. Lengths are in walls."""
+"""The free shapes' tuned constants, in walls. "Simulated" is by `tools.benchmarks.free_shapes`."""
 
 # The prior.
 # A dome's exponent: 1 is a cone, 2 a shallow cap, 3 about a hemisphere and 9 all but flat.
@@ -23,11 +23,13 @@ FACES = 330
 # A crack's length, in steps.
 CRACK_STEPS = 12
 # It reaches this many times as far as the dome that a fit starts from.
-MARGIN = 1.35
+MARGIN = 1.4
 # The relief's cosines: enough for waves of about three steps.
 MODES = 80
 
 # The fit.
+# How nearly a start must follow the loss that it is drawn from: half a layer of cells.
+ENTRY_ERROR = 0.125
 # The most that one step changes the loss at any place: one layer of cells.
 TRUST = 0.25
 # Shapes whose outlines are this near may be one. A flat one falls this far short of a sloping rim.

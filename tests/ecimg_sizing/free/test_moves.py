@@ -1,5 +1,6 @@
 """Simulated defects, so these test the search and not the model."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -53,10 +54,13 @@ def test_a_flat_hole_stays_one_and_keeps_a_narrow_interval():
 def test_where_a_round_pit_passes_for_a_hole_the_interval_reaches_its_depth(problem):
     model, positions = ecimg.load_profile("two-coil-bobbin").model, pull(0.02, 0.001)
     signal = model.loss_response(round_pit("far", 1e-3, 0.7 * 1.09e-3), positions)
-    (found,) = sized(*problem("two-coil-bobbin", positions, [], signal.__add__))
-    assert found.kind == "hole"
-    assert found.wall_percent < 65
-    assert found.wall_interval_percent[1] > 70
+    profile, posed = problem("two-coil-bobbin", positions, [], signal.__add__)
+    first = FitSizer(profile).size(posed).findings
+    # A later stretch that sees it no better tries no shape again.
+    for (found,) in [first[0].indication], sized(profile, replace(posed, earlier=first)):
+        assert found.kind == "hole"
+        assert found.wall_percent < 65
+        assert found.wall_interval_percent[1] > 70
 
 
 class Wrapped:
