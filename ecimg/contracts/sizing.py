@@ -1,8 +1,8 @@
 """What a sizer takes and gives."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -97,6 +97,8 @@ class Sizing:
     """[measurement, frequency, sensor]: the signal of all sized findings, earlier ones too."""
     background: Phasors | None = None
     """The same for what is no defect, such as wobble. It takes the place of each measurement's."""
+    set_up: Mapping[str, float] = field(default_factory=dict)
+    """What the fit found of a pose that a null hid: by each `PoseTerm`'s key, and in its unit."""
 
 
 class Sizer(Protocol):

@@ -39,6 +39,8 @@ class Finder:
         """Each with its indication as it is listed."""
         self._lost: set[Finding] = set()
         """Those of them that are not the sizer's."""
+        self._set_up: dict[str, list[float]] = {}
+        """The least and the greatest that sizing has found of each term."""
         self._structures: list[Structure] = []
         self.indications: list[Indication] = []
 
@@ -110,6 +112,10 @@ class Finder:
         for finding in stale:
             self._findings.pop(finding, None)
         self._findings |= {finding: self._listed(finding.indication) for finding in new}
+        for key, value in sizing.set_up.items():
+            ends = [*self._set_up.get(key, []), round(float(value), 3)]
+            self._set_up = self._set_up | {key: [min(ends), max(ends)]}
+            self._writer.note(set_up=self._set_up)
         if sizing.structures:
             self._add_structures(sizing.structures)
         for finding in (*stale, *new):

@@ -62,6 +62,7 @@ def summary(stored: StoredMap, criteria: Criteria = USUAL) -> dict[str, Any]:
             for each in stored.structures
         ],
         "pose": _pose(stored),
+        "set_up": record["notes"].get("set_up", {}),
         "pose_modelled": bool(stored.pose_terms) if "chunks" in record else None,
         "ended": run.ended,
         "stopped": record["stopped"],

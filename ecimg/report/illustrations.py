@@ -67,7 +67,7 @@ class Illustrations:
                     (LEFT, top, ROOM, POSE_HEIGHT), chart, chart is charts[-1], y_title=False
                 )
                 page.text((LEFT + 4, top + 2), chart.y.title, anchor="la")
-            yield _figure(page, "The pose that was found, against the profile.")
+            yield _figure(page, "The pose that was found, against that of the null.")
 
     def indication(self, entry: Entry) -> Figure:
         """A close-up and a section; below them its signal, with the fit and the residual."""

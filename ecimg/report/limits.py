@@ -93,11 +93,16 @@ def _pose(report: Report) -> list[str]:
         return [
             "This probe's model has no poses: wobble or a wrong lift-off can pass for a defect."
         ]
-    ranges = [
-        wording.quantity(key, " to ".join(dict.fromkeys(f"{end:z.2f}" for end in (least, most))))
-        for key, (least, _, most) in (report.get("pose") or {}).items()
+    poses = {"Against the null": report.get("pose"), "Set-up found by sizing": report.get("set_up")}
+    return [
+        f"{label}: {', '.join(_range(key, ends[0], ends[-1]) for key, ends in terms.items())}."
+        for label, terms in poses.items()
+        if terms
     ]
-    return [f"Against the profile: {', '.join(ranges)}."] if ranges else []
+
+
+def _range(key: str, *ends: float) -> str:
+    return wording.quantity(key, " to ".join(dict.fromkeys(f"{end:z.2f}" for end in ends)))
 
 
 def _left_out(sensor: dict[str, Any]) -> str:

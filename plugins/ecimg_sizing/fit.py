@@ -80,6 +80,7 @@ class FitSizer:
             structures=[each for standing in best.structures for each in reported(standing, best)],
             fitted=best.fitted,
             background=best.background + best.modelled - best.fitted,
+            set_up=best.set_up.named,
         )
 
     def _piece(self, best: Explanation, group: list[Candidate], doubts: list[str]) -> ecimg.Finding:

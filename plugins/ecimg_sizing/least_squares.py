@@ -44,6 +44,12 @@ class SetUp:
         """−2 log of its prior odds. Most probes are as their profile says."""
         return float(self.values @ self.values + 2 * RARE_PRICE * self.values.any())
 
+    @property
+    def named(self) -> dict[str, float]:
+        """By each term's key, in its unit. Empty if the probe is as its profile says."""
+        pairs = zip(self.terms, (self.units * self.values).tolist(), strict=True)
+        return {term.key: term.scale * value for term, value in pairs if value}
+
     def moved(self, values: Array) -> "SetUp":
         """With other values, or the nearest that are allowed."""
         return replace(self, values=np.clip(values, self.parameters.low, self.parameters.high))
