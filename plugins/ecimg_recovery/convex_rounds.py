@@ -85,7 +85,7 @@ def run_rounds(
 
 
 def _rebalanced(fit: Fit, wanted: Vector) -> Vector:
-    """The paper's update, drawn towards `wanted` and kept to the same total."""
+    """R5: the paper's update, drawn towards `wanted` and kept to the same total."""
     trust = PRIOR_READINGS / (PRIOR_READINGS + fit.residual.shape[1])
     found = fit.variance / wanted
     return ((1 - trust) * found / found.mean() + trust) * wanted

@@ -1,4 +1,4 @@
-"""`ep`: expectation propagation, with the convex solution and a sampler where it gets stuck."""
+"""`ep`: expectation propagation, with the convex solution and a sampler where it stalls."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,12 +12,12 @@ from ecimg_recovery.channels import Channels, Reals
 from ecimg_recovery.convex import convex
 from ecimg_recovery.options import Count, Positive, Share, Step, Whole
 from ecimg_recovery.propagation import Marginals, propagate
-from ecimg_recovery.shortlist import affordable, shortlist
+from ecimg_recovery.screening import most_unknowns, screen
 
 # Near the recovery threshold wrong answers save up to about 15 nats, and right ones 30 or more.
-CONVINCING_NATS = 25.0
-# Sweeps of the sampler between two looks at its state.
-SWEEPS_PER_LOOK = 500
+SIGNIFICANT_NATS = 25.0
+# Sweeps of the sampler between two checks of its state.
+SWEEPS_PER_CHECK = 500
 # Probabilities are kept this far from 0 and 1 while their logits are shifted.
 CLIP = 1e-9
 
@@ -36,7 +36,7 @@ def ep(
 ) -> ecimg.Recovery:
     """Approximate each unknown's posterior probability. `sparsity` is the prior's, if known.
 
-    Where that does not explain the readings convincingly, try the convex solution, then up to
+    Where that does not explain the readings better than chance, try the convex solution, then up to
     `search` sweeps of a Gibbs sampler. If they fail too, the result is not `converged`, and
     `balance` shifts its logits so that as many unknowns pass 0.5 as are expected to be 1.
     With a model error there is no exact x to be found, so there is no search and no shift.
@@ -47,34 +47,34 @@ def ep(
     chosen, fill = np.flatnonzero(whole.energy.any(axis=1)), None
     if not len(chosen) or not whole.y.any():
         return ecimg.Recovery(probability, 0, noise=whole.noise(whole.power))
-    if len(chosen) > (size := candidates or affordable(whole)):
+    if len(chosen) > (size := candidates or most_unknowns(whole)):
         fill = convex(problem).probability
-        chosen = shortlist(whole, fill, whole.misfit(fill), size)
+        chosen = screen(whole, fill, whole.misfit(fill), size)
     channels = whole.only(chosen)
     run = partial(propagate, channels, sparsity, step, iterations, tolerance)
 
     found = run(None if fill is None else fill[chosen])
-    if search and not problem.model_error and not _convincing(channels, found.probability):
+    if search and not problem.model_error and not _is_significant(channels, found.probability):
         fill = convex(problem, exact=True).probability if fill is None else fill
-        if _convincing(channels, fill[chosen]):
+        if _is_significant(channels, fill[chosen]):
             found = _restarted(found, run, fill[chosen])
         else:
             found = _sampled(channels, found, run, sparsity, search, seed)
-    convincing = _convincing(channels, found.probability)
-    shift = balance and not problem.model_error and not convincing
+    is_significant = _is_significant(channels, found.probability)
+    shift = balance and not problem.model_error and not is_significant
     probability[chosen] = _balanced(found.probability) if shift else found.probability
-    converged = found.converged and convincing
+    converged = found.converged and is_significant
     return ecimg.Recovery(probability, found.iterations, converged, whole.noise(found.variance))
 
 
-def _restarted(stuck: Marginals, run: Callable[[Reals], Marginals], x: Reals) -> Marginals:
+def _restarted(stalled: Marginals, run: Callable[[Reals], Marginals], x: Reals) -> Marginals:
     found = run(np.round(x))
-    return replace(found, iterations=stuck.iterations + found.iterations)
+    return replace(found, iterations=stalled.iterations + found.iterations)
 
 
 def _sampled(
     channels: Channels,
-    stuck: Marginals,
+    stalled: Marginals,
     run: Callable[[Reals], Marginals],
     sparsity: float | None,
     sweeps: int,
@@ -82,26 +82,26 @@ def _sampled(
 ) -> Marginals:
     from ecimg_recovery.gibbs import Sampler  # Most problems never need numba.
 
-    x = np.round(stuck.probability)
+    x = np.round(stalled.probability)
     variance = channels.pooled(channels.misfit(x))
     sampler = Sampler(channels, variance, sparsity or channels.share_of_ones(), seed)
     total = np.zeros_like(x)
-    for done in range(0, sweeps, SWEEPS_PER_LOOK):
-        total += sampler.run(x, min(SWEEPS_PER_LOOK, sweeps - done))
-        if _convincing(channels, x):
-            return _restarted(stuck, run, x)
-    # Each is too sure of the place where it happened to linger. Their mean is better than either.
-    return replace(stuck, probability=(stuck.average + total / sweeps) / 2, converged=False)
+    for done in range(0, sweeps, SWEEPS_PER_CHECK):
+        total += sampler.run(x, min(SWEEPS_PER_CHECK, sweeps - done))
+        if _is_significant(channels, x):
+            return _restarted(stalled, run, x)
+    # Each is overconfident in the mode that it found. Their mean is better than either.
+    return replace(stalled, probability=(stalled.average + total / sweeps) / 2, converged=False)
 
 
-def _convincing(channels: Channels, probability: Reals) -> bool:
+def _is_significant(channels: Channels, probability: Reals) -> bool:
     """Whether the likeliest x saves more nats in describing y than it takes to name its ones."""
     x = np.round(probability)
-    # What is explained without placing the ones. An x of all ones must not be its own yardstick.
+    # What is explained without placing the ones. An x of all ones must not be its own null model.
     even = np.full_like(x, 0 if x.all() else x.mean())
-    blind = np.minimum(channels.power, channels.misfit(even))
-    saved = channels.readings / 2 * np.log(blind / channels.misfit(x)).sum()
-    return bool(saved + betaln(1 + x.sum(), 1 + len(x) - x.sum()) > CONVINCING_NATS)
+    null_variance = np.minimum(channels.power, channels.misfit(even))
+    saved = channels.readings / 2 * np.log(null_variance / channels.misfit(x)).sum()
+    return bool(saved + betaln(1 + x.sum(), 1 + len(x) - x.sum()) > SIGNIFICANT_NATS)
 
 
 def _balanced(probability: Reals) -> Reals:

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 from ecimg_recovery.channels import Channels, Reals
 
 # The least that 1 − d·s may be. Below this it is rounding error.
-LEAST_KEPT = 1e-12
+LEAST_SHRINKAGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,47 +19,47 @@ class Posterior:
     """[N]: φᵀC⁻¹φ for each column φ."""
     q: Reals
     """[N]: φᵀC⁻¹(y − Φm). The posterior mean is m + d·q."""
-    kept: Reals
+    shrinkage: Reals
     """[N]: 1 − d·s, the posterior variance over the prior's."""
     misfit: Reals
     """[L]: the mean square of the posterior mean's residual."""
-    fitted: Reals
+    leverage: Reals
     """[L]: the share of a channel's degrees of freedom that the unknowns take up."""
 
 
 def posterior(channels: Channels, noise: Reals, m: Reals, d: Reals) -> Posterior:
-    """Factor whichever of the R × R and N × N systems is smaller. `noise[L]` is a variance."""
+    """R7, by the smaller of the R × R and N × N systems. `noise[L]` is a variance."""
     weight = channels.per_row(noise**-0.5)
     columns = channels.columns * weight
-    gap = channels.y * weight - m @ columns
-    solve = _by_readings if len(gap) <= len(m) else _by_unknowns
-    s, q, kept, left, fitted = solve(columns, gap, d)
+    innovation = channels.y * weight - m @ columns
+    solve = _by_readings if len(innovation) <= len(m) else _by_unknowns
+    s, q, shrinkage, residual, leverage = solve(columns, innovation, d)
     return Posterior(
         s=np.maximum(s, 0),
         q=q,
-        kept=np.clip(kept, LEAST_KEPT, 1),
-        misfit=channels.per_channel(left**2) * noise,
-        fitted=channels.per_channel(fitted),
+        shrinkage=np.clip(shrinkage, LEAST_SHRINKAGE, 1),
+        misfit=channels.per_channel(residual**2) * noise,
+        leverage=channels.per_channel(leverage),
     )
 
 
-def _by_readings(columns: Reals, gap: Reals, d: Reals) -> tuple[Reals, ...]:
+def _by_readings(columns: Reals, innovation: Reals, d: Reals) -> tuple[Reals, ...]:
     root = _inverse_root(columns.T * np.sqrt(d))
-    whitened, white_gap = blas.dtrmm(1.0, root, columns.T, lower=True), root @ gap
+    whitened, white = blas.dtrmm(1.0, root, columns.T, lower=True), root @ innovation
     s = np.einsum("rn,rn->n", whitened, whitened)
-    fitted = 1 - np.einsum("kr,kr->r", root, root)
-    return s, white_gap @ whitened, 1 - d * s, white_gap @ root, fitted
+    leverage = 1 - np.einsum("kr,kr->r", root, root)
+    return s, white @ whitened, 1 - d * s, white @ root, leverage
 
 
-def _by_unknowns(columns: Reals, gap: Reals, d: Reals) -> tuple[Reals, ...]:
-    spread = columns * np.sqrt(d)[:, None]
-    root = _inverse_root(spread)
-    whitened = blas.dtrmm(1.0, root, spread.T, side=1, lower=True, trans_a=True)
-    kept = np.einsum("kn,kn->n", root, root)
-    explained = gap @ whitened
+def _by_unknowns(columns: Reals, innovation: Reals, d: Reals) -> tuple[Reals, ...]:
+    scaled = columns * np.sqrt(d)[:, None]
+    root = _inverse_root(scaled)
+    whitened = blas.dtrmm(1.0, root, scaled.T, side=1, lower=True, trans_a=True)
+    shrinkage = np.einsum("kn,kn->n", root, root)
+    explained = innovation @ whitened
     q = explained @ root / np.sqrt(d)
-    fitted = np.einsum("rk,rk->r", whitened, whitened)
-    return (1 - kept) / d, q, kept, gap - whitened @ explained, fitted
+    leverage = np.einsum("rk,rk->r", whitened, whitened)
+    return (1 - shrinkage) / d, q, shrinkage, innovation - whitened @ explained, leverage
 
 
 def _inverse_root(rows: Reals) -> Reals:

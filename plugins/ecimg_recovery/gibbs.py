@@ -43,7 +43,7 @@ class Sampler:
 @compiled()
 def _run(
     gram: Reals,
-    match: Reals,
+    correlation: Reals,
     misfit: float,
     x: Reals,
     prior: float,
@@ -52,20 +52,20 @@ def _run(
     thresholds: Reals,
     places: NDArray[np.int64],
 ) -> Reals:
-    """`match` is Φᵀr and `misfit` is ‖r‖². Only a flip, which is rare, costs O(N)."""
+    """Draw from R6. `correlation` is Φᵀr and `misfit` ‖r‖². Only a flip, a rare event, is O(N)."""
     half_energy = np.diag(gram) / 2
     total = np.zeros(len(x))
     for sweep in range(len(places)):
         beta = min(chi_squares[sweep] / max(misfit, 1e-300), highest_beta)
-        bar = thresholds[places[sweep] :]
+        threshold = thresholds[places[sweep] :]
         for j in range(len(x)):
             sign = 1 - 2 * x[j]
-            gain = sign * match[j] - half_energy[j]
-            if beta * gain + sign * prior > bar[j]:
+            gain = sign * correlation[j] - half_energy[j]
+            if beta * gain + sign * prior > threshold[j]:
                 x[j] += sign
                 misfit -= 2 * gain
                 for k in range(len(x)):
-                    match[k] -= sign * gram[j, k]
+                    correlation[k] -= sign * gram[j, k]
         for j in range(len(x)):
             total[j] += x[j]
     return total

@@ -37,7 +37,7 @@ def propagate(
     tolerance: float,
     start: Reals | None,
 ) -> Marginals:
-    """Stand in for each binary prior by a Gaussian site N(m, d), and match their moments.
+    """Stand in for each binary prior by a Gaussian site N(m, d), and match their moments (R8).
 
     The noise is learnt by EM, and so is the prior share of ones unless `sparsity` gives it.
     """
@@ -47,28 +47,28 @@ def propagate(
         variance = np.maximum(FIRST_NOISE * channels.power, channels.floor)
     else:
         m, variance = start, channels.pooled(channels.misfit(start))
-    d = _spread(m)
+    d = _bernoulli_variance(m)
     history, converged = [m], False
     while len(history) <= iterations and not converged:
         found = posterior(channels, variance, m, d)
-        # The cavity, exp(pull·x − precision·x²/2), is what the readings and other sites say of x.
-        precision, pull = found.s / found.kept, (found.q + found.s * m) / found.kept
-        p = expit(logit(share) + pull - precision / 2)
+        # The cavity, exp(shift·x − precision·x²/2), is what the readings and other sites say of x.
+        precision, shift = found.s / found.shrinkage, (found.q + found.s * m) / found.shrinkage
+        p = expit(logit(share) + shift - precision / 2)
         mean = (1 - step) * (m + d * found.q) + step * p
-        spread = (1 - step) * d * found.kept + step * _spread(p)
-        d = 1 / np.maximum(1 / spread - precision, 1 / WIDEST)
-        m = mean + d * (mean * precision - pull)
-        variance = channels.pooled(found.misfit + variance * found.fitted)
+        matched = (1 - step) * d * found.shrinkage + step * _bernoulli_variance(p)
+        d = 1 / np.maximum(1 / matched - precision, 1 / WIDEST)
+        m = mean + d * (mean * precision - shift)
+        variance = channels.pooled(found.misfit + variance * found.leverage)
         # Only half way to the EM update, which follows a wrong fixed point into too few ones.
         share = sparsity or (first_share + p.mean()) / 2
         converged = len(history) > 1 and np.abs(p - history[-1]).max() < tolerance
         history.append(p)
     # EM nears a low noise slowly. The residual has got there once x is certain.
-    doubt = (p * (1 - p)) @ channels.energy / channels.readings
-    variance = np.minimum(variance, channels.misfit(p) + doubt)
+    uncertainty = (p * (1 - p)) @ channels.energy / channels.readings
+    variance = np.minimum(variance, channels.misfit(p) + uncertainty)
     average = np.mean(history[1 + len(history) // 5 :], axis=0)
     return Marginals(p, average, variance, len(history) - 1, bool(converged))
 
 
-def _spread(probability: Reals) -> Reals:
+def _bernoulli_variance(probability: Reals) -> Reals:
     return np.maximum(probability * (1 - probability), NARROWEST)

@@ -8,7 +8,7 @@ import ecimg
 from ecimg_recovery.channels import Channels
 from ecimg_recovery.gaussian import posterior
 from ecimg_recovery.options import Count, Positive
-from ecimg_recovery.shortlist import Estimate, in_rounds
+from ecimg_recovery.screening import Estimate, in_rounds
 
 # The first noise variance, as a share of the readings' power. From a higher one, the noise takes
 # up signal that it never gives back.
@@ -37,6 +37,7 @@ def sbl(
 
 
 def _learn(channels: Channels, iterations: int, tolerance: float, prune: float) -> Estimate:
+    """Alternate the posterior (R7) with the update of the prior's variances d (R9)."""
     x = np.zeros(len(channels.columns))
     active = np.flatnonzero(channels.energy.any(axis=1))
     d = np.ones(len(active))
@@ -47,9 +48,9 @@ def _learn(channels: Channels, iterations: int, tolerance: float, prune: float) 
         found = posterior(channels.only(active), variance, np.zeros_like(d), d)
         before, x = x, np.zeros_like(x)
         x[active] = d * found.q
-        variance = channels.pooled(found.misfit + variance * found.fitted)
+        variance = channels.pooled(found.misfit + variance * found.leverage)
         if done < EM_STEPS:
-            d = x[active] ** 2 + d * found.kept
+            d = x[active] ** 2 + d * found.shrinkage
         else:
             d = d * found.q**2 / np.maximum(found.s, np.finfo(float).tiny)
         x[active[d <= prune]] = 0

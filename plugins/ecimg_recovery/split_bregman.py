@@ -7,7 +7,7 @@ import numpy as np
 import ecimg
 from ecimg_recovery.channels import Channels, Reals
 from ecimg_recovery.options import Count, Positive
-from ecimg_recovery.shortlist import Estimate, in_rounds
+from ecimg_recovery.screening import Estimate, in_rounds
 
 # Directions with a squared singular value below this share of the largest are rounding error.
 RANK_LIMIT = 1e-12
@@ -33,12 +33,12 @@ def split_bregman(
 
 
 def _minimise(channels: Channels, shrink: float, iterations: int, tolerance: float) -> Estimate:
-    """Split x = d: x fits the readings, d is sparse, and b adds back their difference."""
-    fits = _Fits(channels)
+    """R10. Split x = d: x fits the readings, d is sparse, and b adds back their difference."""
+    feasible = _FeasibleSet(channels)
     d = b = np.zeros(len(channels.columns))
     done, converged = 0, False
     while done < iterations and not converged:
-        x = fits.nearest(d - b)
+        x = feasible.project(d - b)
         before, total = d, x + b
         b = np.clip(total, -shrink, shrink)
         d = total - b
@@ -47,7 +47,7 @@ def _minimise(channels: Channels, shrink: float, iterations: int, tolerance: flo
     return Estimate(d, channels.misfit(d), done, bool(converged))
 
 
-class _Fits:
+class _FeasibleSet:
     """The x with ‖y − Φx‖² ≤ ML in units of the noise: an ellipsoid, held by its axes."""
 
     def __init__(self, channels: Channels) -> None:
@@ -59,13 +59,13 @@ class _Fits:
         self._squares, vectors = squares[kept], vectors[:, kept]
         self._axes = columns @ vectors / np.sqrt(self._squares) if wide else vectors
         self._centre = (columns @ y) @ self._axes / self._squares
-        beyond_reach = y - (self._axes @ self._centre) @ columns
-        self._room = len(y) - beyond_reach @ beyond_reach
+        outside_span = y - (self._axes @ self._centre) @ columns
+        self._slack = len(y) - outside_span @ outside_span
 
-    def nearest(self, point: Reals) -> Reals:
+    def project(self, point: Reals) -> Reals:
         """The nearest such x, or the nearest least-squares solution if there is none."""
         offset = point @ self._axes - self._centre
-        if self._room > 0:
+        if self._slack > 0:
             offset *= 1 - 1 / (1 + self._multiplier(offset) * self._squares)
         return point - self._axes @ offset
 
@@ -76,8 +76,8 @@ class _Fits:
             damping = 1 / (1 + multiplier * self._squares)
             parts = self._squares * (offset * damping) ** 2
             misfit = parts.sum()
-            if misfit <= self._room * (1 + 1e-4):
+            if misfit <= self._slack * (1 + 1e-4):
                 break
-            slope = parts @ (self._squares * damping)
-            multiplier += misfit / slope * (np.sqrt(misfit / self._room) - 1)
+            derivative = parts @ (self._squares * damping)
+            multiplier += misfit / derivative * (np.sqrt(misfit / self._slack) - 1)
         return multiplier

@@ -32,7 +32,7 @@ class Beliefs:
     def sweep(self, prior: Reals, variance: Reals) -> float:
         """Move each x[j] a step towards its update, and return the furthest that any was from it.
 
-        The update's logit is prior[j] + Σ β (φᵀr + (x[j] − ½) φᵀφ), summed over the channels.
+        The update's logit is prior[j] + Σ β (φᵀr + (x[j] − ½) φᵀφ), summed over the channels (R6).
         """
         channels = self._channels
         logit = prior + (self.x - 0.5) * (channels.energy @ (1 / variance))
@@ -52,6 +52,7 @@ def _sweep(
     step: float,
     sequential: bool,
 ) -> float:
+    """One sweep of R6. `logit` holds its terms that do not depend on the residual."""
     seen = residual if sequential else residual.copy()
     furthest = 0.0
     for j in range(len(x)):

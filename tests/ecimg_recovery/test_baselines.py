@@ -28,7 +28,7 @@ def test_a_baseline_recovers_amplitudes_that_are_not_binary(name):
 
 
 @pytest.mark.parametrize("name", ["split-bregman", "sbl", "ep"])
-def test_a_shortlist_finds_the_ones_among_many_more_unknowns(name):
+def test_screening_finds_the_ones_among_many_more_unknowns(name):
     random = np.random.default_rng(0)
     phi, x = random.normal(size=(80, 1000)), random.permutation(1000) < 6
     found = ecimg.recover(phi, phi @ x, name, candidates=40)
@@ -54,8 +54,8 @@ def test_the_gaussian_posterior_is_the_textbooks_from_either_side(unknowns):
 
     found = posterior(channels, noise, m, d)
     assert m + d * found.q == pytest.approx(mean)
-    assert d * found.kept == pytest.approx(np.diag(covariance))
-    assert found.fitted == pytest.approx(fitted.reshape(2, 6).mean(axis=1))
+    assert d * found.shrinkage == pytest.approx(np.diag(covariance))
+    assert found.leverage == pytest.approx(fitted.reshape(2, 6).mean(axis=1))
     assert found.misfit == pytest.approx(channels.misfit(mean))
 
 

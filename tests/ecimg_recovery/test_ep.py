@@ -27,7 +27,7 @@ def test_converged_tells_right_answers_from_wrong_ones():
     assert outcomes == {(True, True), (False, False)}
 
 
-def test_an_unconvincing_answer_has_as_many_ones_as_it_expects():
+def test_an_answer_no_better_than_chance_has_as_many_ones_as_it_expects():
     ((_, plain),), ((_, balanced),) = (trials(40, 1, balance=flag) for flag in (False, True))
     expected = round(plain.probability.sum())
     assert np.sum(balanced.probability > 0.5) == expected > np.sum(plain.probability > 0.5)

@@ -28,35 +28,36 @@ class Estimate:
     converged: bool
 
 
-def affordable(channels: Channels) -> int:
+def most_unknowns(channels: Channels) -> int:
     """How many unknowns can be solved for at once."""
     rows = len(channels.y)
     return min(MOST_UNKNOWNS, int(max(WORK / rows**2, math.sqrt(WORK / rows))))
 
 
-def shortlist(channels: Channels, x: Reals, variance: Reals, size: int) -> NDArray[np.intp]:
+def screen(channels: Channels, x: Reals, variance: Reals, size: int) -> NDArray[np.intp]:
     """The unknowns in use in x, and the others that would best explain what x leaves.
 
-    There are `size` in all, or more if that leaves too little room for newcomers.
+    The score is |φᵀBr| / √(φᵀBφ), with B = 1/variance.
+    There are `size` in all, or more if that leaves too little room for new ones.
     """
     weighted = channels.residual(x) / channels.per_row(variance)
     norm = np.sqrt(channels.energy @ (1 / variance))
-    match = np.abs(channels.columns @ weighted.astype(channels.columns.dtype))
-    merit = np.where(x != 0, np.inf, match / np.where(norm > 0, norm, 1))
+    correlation = np.abs(channels.columns @ weighted.astype(channels.columns.dtype))
+    score = np.where(x != 0, np.inf, correlation / np.where(norm > 0, norm, 1))
     count = max(size, np.count_nonzero(x) + size // 4)
-    return np.sort(np.argsort(-merit, kind="stable")[:count])
+    return np.sort(np.argsort(-score, kind="stable")[:count])
 
 
 def in_rounds(
     problem: ecimg.Problem, solve: Callable[[Channels], Estimate], size: int | None
 ) -> ecimg.Recovery:
-    """Solve for all unknowns if they number at most `size`, and else for a changing shortlist."""
+    """Solve for all unknowns if they number at most `size`, and else for changing candidates."""
     channels = Channels.of(problem)
-    size = size or affordable(channels)
+    size = size or most_unknowns(channels)
     x = np.zeros(len(channels.columns))
     variance, iterations = channels.power, 0
     for _ in range(ROUNDS):
-        chosen = shortlist(channels, x, variance, size)
+        chosen = screen(channels, x, variance, size)
         found = solve(channels.only(chosen))
         before, x = x, np.zeros_like(x)
         x[chosen] = found.x
