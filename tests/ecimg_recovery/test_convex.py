@@ -11,6 +11,7 @@ from ecimg_recovery.convex import convex
 from ecimg_recovery.convex_cvxpy import solve_with_cvxpy
 from ecimg_recovery.convex_fit import Correlations, Round
 from ecimg_recovery.convex_solver import WorkingSetSolver
+from ecimg_recovery.convex_working_set import WorkingSet
 
 
 def binary(rng, unknowns, ones):
@@ -171,3 +172,24 @@ def test_a_first_beta_that_no_x_can_reach_gives_way_to_the_default():
     found = ecimg.recover(phi, y, rounds=5, beta0=1e4, slack=1.5).probability
     assert found.tolist() == ecimg.recover(phi, y).probability.tolist()
     assert (found > 0.5).tolist() == x.tolist()
+
+
+def test_a_working_set_that_changes_has_the_gram_matrix_of_its_columns():
+    rng = np.random.default_rng(12)
+    phi, weights = rng.normal(size=(2, 5, 30)), np.array([0.6, 0.8])
+    columns = WorkingSet(phi, weights)
+    for free, held in [([], [3, 9, 20]), ([20, 3], [1, 9, 25]), ([25], []), ([], [0])]:
+        columns.change_to(np.array(free, np.intp), np.array(held, np.intp))
+        assert columns.columns[: len(free)].tolist() == free
+        assert sorted(columns.columns[len(free) :]) == held
+        block = (phi * weights[:, None, None]).reshape(10, 30)[:, columns.columns]
+        np.testing.assert_allclose(columns.gram, block.T @ block)
+
+
+def test_ending_the_cross_validated_fits_early_barely_moves_the_answer(monkeypatch):
+    phi, y, _ = gaussian(13, 3, 40, 25, noise=1.0, unknowns=1200)
+    early = ecimg.recover(phi, y)
+    monkeypatch.setattr("ecimg_recovery.convex_rounds.SEARCH_GAIN", 0.0)
+    exact = ecimg.recover(phi, y)
+    assert early.residual == pytest.approx(exact.residual, rel=0.02)
+    np.testing.assert_allclose(early.probability, exact.probability, atol=0.05)
