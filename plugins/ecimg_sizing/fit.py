@@ -116,7 +116,7 @@ class FitSizer:
             for shape, tried in each.shapes.items():
                 is_no_clearer = 0.8 * strength < each.strength
                 history = History(dict(tried) if is_no_clearer else {})
-                shapes[shape] = history, each.rivals[shape] * is_no_clearer
+                shapes[shape] = history, each.rivals[shape] if is_no_clearer else []
         posed = set_up.applied(readings)
         candidates = []
         for shape, (history, others) in shapes.items():

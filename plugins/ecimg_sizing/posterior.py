@@ -9,8 +9,7 @@ import scipy
 
 from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.free.shapes import Pit
-from ecimg_sizing.free.tuning import RIVAL, TEMPER, UNRESOLVED
-from ecimg_sizing.mismatch import misfit_of_pattern
+from ecimg_sizing.free.tuning import HEAD_START, RIVAL, TEMPER, UNRESOLVED
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Parameters
 from ecimg_sizing.tuning import DEFECT_PRICE, DEPTH_ERROR, GAIN_ERROR, RARE_PRICE
@@ -42,9 +41,7 @@ class Posterior:
 
 def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     """With its neighbours' shapes and the probe's set-up and gain left free."""
-    # What is left as a gain and phase at each frequency does not average out over the readings.
-    left, pattern = now.unexplained(candidate.signal), misfit_of_pattern(now, candidate)
-    bias = BIAS * math.sqrt(max(left**2 - pattern**2, 0))
+    bias = BIAS * _systematic(now, candidate)
     mass, covariance = _depths(now, candidate, now.white_set_up, bias)
     for rival, other, odds in rivals(now, candidate):
         mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
@@ -68,8 +65,23 @@ def rivals(
         if rival is not candidate and left @ left < residual @ residual + 4 * DEFECT_PRICE:
             other = now.swapped([candidate], [rival])
             is_free = isinstance(rival.shape, Pit) or isinstance(candidate.shape, Pit)
-            if (worse := max(other.score - now.score, 0)) < RIVAL:
-                yield rival, other, math.exp(-worse / 2 / (TEMPER if is_free else 1))
+            if (worse := other.score - now.score) < RIVAL:
+                worse -= HEAD_START * (
+                    isinstance(rival.shape, Pit) > isinstance(candidate.shape, Pit)
+                )
+                yield rival, other, math.exp(-max(worse, 0) / 2 / (TEMPER if is_free else 1))
+
+
+def _systematic(now: Explanation, candidate: Candidate) -> float:
+    """The share of a signal that is left as a gain and phase at each frequency.
+
+    It does not average out over the readings. Up to twice what chance leaves does not count.
+    """
+    parts = np.eye(candidate.signal.shape[1])[:, None, :, None] * candidate.signal
+    white = now.likelihood.whiten(np.concatenate([parts, 1j * parts]))
+    gains = np.linalg.lstsq(white.T, now.likelihood.whiten(now.residual))[0]
+    excess = ((gains @ white) ** 2).sum() - 2 * len(white)
+    return math.sqrt(2 * max(excess, 0) / ((white**2).sum() or 1))
 
 
 def _depths(
@@ -88,10 +100,15 @@ def _depths(
     own = rows.shape[1]
     rows = np.pad(rows, [(0, 0), (0, len(joined.values) - own)])
     varied = joined.free | rows.any(axis=0)
+    varied[:own] |= isinstance(candidate.shape, Pit)
     white = np.concatenate([*(now.white[each] for each in group), set_up, gain]) * varied[:, None]
-    covariance = np.linalg.inv(white @ white.T + np.diag(joined.spread**-2.0))
-    if isinstance(candidate.shape, Pit):
-        return _drawn(candidate.shape, covariance[:own, :own], bias), covariance[:own, :own]
+    curvature = white @ white.T
+    covariance = np.linalg.inv(curvature + np.diag(joined.spread**-2.0))
+    if isinstance(shape := candidate.shape, Pit):
+        # Relief that the readings do not call for may be there all the same.
+        spread = np.r_[shape.cautious_spread, joined.spread[own:]]
+        both = covariance[:own, :own], np.linalg.inv(curvature + np.diag(spread**-2.0))[:own, :own]
+        return np.mean([_drawn(shape, each, bias) for each in both], axis=0), both[1]
     downhill = white @ now.likelihood.whiten(now.residual) - varied * joined.offsets / joined.spread
     gaps = np.column_stack([START, END]) / STEPS - depths - rows @ covariance @ downhill
     precision = np.linalg.inv(rows @ covariance @ rows.T + (DEPTH_ERROR**2 + bias**2) * np.eye(2))

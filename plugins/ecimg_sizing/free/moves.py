@@ -9,14 +9,14 @@ import numpy as np
 import ecimg
 from ecimg_sizing import damage
 from ecimg_sizing.explanation import Candidate, Explanation, History, Local, standard_signal
-from ecimg_sizing.free import starts
+from ecimg_sizing.free import starts, valley
 from ecimg_sizing.free.fitting import Trial, descend, settle
 from ecimg_sizing.free.layout import Side
 from ecimg_sizing.free.shapes import Pit
 from ecimg_sizing.free.tuning import MEET, MOST_DOMES, RIVAL, SLACK
 from ecimg_sizing.least_squares import Fit
 from ecimg_sizing.moves import Proposals
-from ecimg_sizing.shapes import THINNEST, Shape, gap
+from ecimg_sizing.shapes import THINNEST, Groove, Shape, gap
 from ecimg_sizing.tuning import CLOSE_FIT
 
 
@@ -31,26 +31,25 @@ def overlapping(now: Explanation, blamed: Sequence[Candidate]) -> list[list[Cand
 
 def doubtful(now: Explanation) -> list[Candidate]:
     """Those that could hide a deeper point, or another shape."""
-    return [
-        c
-        for c in _open_to(now)
-        if np.ptp(c.shape.depths()[0]) < 1 or now.unexplained(c.signal) > CLOSE_FIT
+    grooves = [each for each in now.candidates if isinstance(each.shape, Groove)]
+    return grooves + [
+        each
+        for each in _open_to(now)
+        if np.ptp(each.shape.depths()[0]) < 1 or now.unexplained(each.signal) > CLOSE_FIT
     ]
 
 
 def _open_to(now: Explanation) -> list[Candidate]:
     if not isinstance(now.readings.model, ecimg.WallLossModel):
         return []
-    # What lies outside the view is left to a stretch that passes over it.
-    return [
-        each
-        for each in now.candidates
-        if each.shape.void.kind != "groove" and now.readings.near(each.shape.outline, 0.5).size
-    ]
+    return [each for each in now.candidates if not isinstance(each.shape, Groove)]
 
 
 def free_up(now: Explanation, old: Sequence[Candidate], history: History) -> Proposals:
     """A pit or a crack in place of some candidates. All that fit are rivals in its history."""
+    if isinstance(old[0].shape, Groove):
+        history.rivals.append(valley.fitted(now, old[0], history))
+        return
     local = now.local(old)
     own = local.likelihood.misfit(now.residual[local.rows]) + sum(now.penalties[c] for c in old)
     fits = [_first_fit(local, [each.shape for each in old], own + RIVAL)]

@@ -12,11 +12,13 @@ from ecimg_sizing.free import drawing
 from ecimg_sizing.free.layout import Layout
 from ecimg_sizing.free.tuning import (
     ASPECT_SPREAD,
+    CORRELATIONS,
     EXPONENT,
     EXPONENT_RANGE,
     EXPONENT_SPREAD,
     ROUGHNESSES,
     UNRESOLVED,
+    USUAL_RELIEF,
 )
 from ecimg_sizing.readings import Array, Readings
 from ecimg_sizing.shapes import THINNEST, TIGHTEST, Parameters, Shape, flat
@@ -71,6 +73,15 @@ class Pit:
     def _own_parameters(self, dome: Array) -> list[tuple[float, ...]]:
         half, aspect = self.layout.points[-1, -1].imag, (-1.5, 1.5, 0, ASPECT_SPREAD, 0.3)
         return [(-half, half, dome[ACROSS], 1, 0.5), aspect, aspect]
+
+    @property
+    def cautious_spread(self) -> Array:
+        """The prior's deviations, with no less relief than real damage has."""
+        radius = math.exp(self.domes[:, SIZE].max()) / 2
+        usual = (
+            USUAL_RELIEF * np.ptp(self.depths()[0]) * self.layout.spectrum(radius * CORRELATIONS[1])
+        )
+        return np.maximum(self.parameters.spread, np.r_[np.zeros(self.domes.size), usual])
 
     @property
     def is_rough(self) -> bool:

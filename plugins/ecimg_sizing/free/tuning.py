@@ -10,10 +10,17 @@ ASPECT_SPREAD = 0.35
 ROUGHNESSES, CORRELATIONS = (0.001, 0.05, 0.1, 0.2, 0.4), (0.3, 0.7, 1.6)
 # Pits that overlap: more are as well described by relief.
 MOST_DOMES = 3
+
+# The interval.
 # Scores of free shapes differ by about this factor more than they should: their errors are smooth.
 TEMPER = 2.0
-# A shape that scores this much worse has odds of 1 in 150, and no say in an interval.
-RIVAL = 20.0
+# What a dome's price and further parameters cost beside a hole that fits just as well. It decides
+# which is reported, but must not keep the deeper one out of the interval.
+HEAD_START = 12.0
+# A shape that scores this much worse has no say: the odds are then about those of one tail.
+RIVAL = 26.0
+# Relief as a share of the depth, where the readings show none: what simulated clusters have.
+USUAL_RELIEF = 0.3
 # The deviation of a loss, as a share of it, that the posterior misses: the simulated rms.
 UNRESOLVED = 0.07
 
