@@ -6,7 +6,7 @@ import numpy as np
 
 import ecimg
 from ecimg_sizing.explanation import Candidate, Explanation, History
-from ecimg_sizing.readings import Array, Readings
+from ecimg_sizing.readings import Array, Effort, Readings
 from ecimg_sizing.shapes import END, STEP, Groove
 
 # The middles of the steps that make up its flanks, as shares of its depth.
@@ -24,6 +24,8 @@ class Valley(Groove):
         Thin grooves add but roughly, and the difference takes out most of the error.
         """
         signal = readings.response(self._part(0, DEPTH, LENGTH), fidelity)
+        # The steps take no longer together than the budget allows for one groove.
+        readings = replace(readings, effort=Effort())
         for middle in STEPS:
             low, high = middle - STEPS[0], middle + STEPS[0]
             signal = signal + readings.response(self._part(low, high, 1 - middle), "rough")
