@@ -1,6 +1,7 @@
 """One piece of damage is one indication, whatever shapes describe it."""
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -40,10 +41,10 @@ def linked(
 ) -> list[list[Candidate]]:
     """The groups within which a chain of links joins any two."""
     touch = np.zeros((len(candidates), len(candidates)), bool)
-    for i, j in zip(*np.triu_indices_from(touch, 1), strict=True):
+    for i, j in itertools.combinations(range(len(candidates)), 2):
         touch[i, j] = are_linked(candidates[i].shape, candidates[j].shape)
     count, labels = scipy.sparse.csgraph.connected_components(touch, directed=False)
-    return [[candidates[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
+    return [list(itertools.compress(candidates, labels == label)) for label in range(count)]
 
 
 def joined(

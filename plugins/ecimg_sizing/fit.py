@@ -85,7 +85,7 @@ class FitSizer:
 
     def _piece(self, best: Explanation, group: list[Candidate], doubts: list[str]) -> ecimg.Finding:
         findings = [reliability.finding(best, each, doubts) for each in group]
-        shapes = {
+        shapes: dict[Shape, dict[object, float]] = {
             each.shape: {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
             for each in group
         }

@@ -103,7 +103,7 @@ def slack(group: Sequence[Candidate]) -> float:
 
 def _clusters(rough: Trial) -> list[Trial]:
     """Pits that overlap in place of a dome with relief: one more for as long as that gains."""
-    fits, shape = [], rough.shape
+    fits, shape = list[Trial](), rough.shape
     while rough.shape.is_rough and shape.opening is None and len(shape.domes) < MOST_DOMES:
         shape = starts.one_dome_more(shape, rough.shape)
         found = descend(replace(rough, shape=shape), 10)

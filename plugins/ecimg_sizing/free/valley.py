@@ -53,8 +53,8 @@ def fitted(now: Explanation, groove: Candidate, history: History) -> Candidate:
     void, surface = groove.shape.void, now.readings.model.surface
     deeper = (void.end - void.start) * (1 / DEPTH - 1)
     is_near = void.start + void.end < surface.thickness
-    tip = {"end": void.end + deeper} if is_near else {"start": void.start - deeper}
-    guess = Valley(replace(void, length=void.length / LENGTH, **tip), surface)
+    start, end = (void.start, void.end + deeper) if is_near else (void.start - deeper, void.end)
+    guess = Valley(replace(void, length=void.length / LENGTH, start=start, end=end), surface)
     local = now.local([groove])
     found = local.fit([guess.moved(guess.parameters.values)], rounds=2, hold=True)
     return local.candidates(found, [history])[0]
