@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecimg.conditioning.block import Block, run_lengths
+from ecimg.conditioning.block import Block, Step, run_lengths
 from ecimg.conditioning.episodes import Episodes, Position
 from ecimg.conditioning.residual import Residual
 from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
@@ -15,6 +15,8 @@ from ecimg.contracts.arrays import Indices, Mask, Phasors, Reals
 _VALUES = 64
 # Frames are compared this far apart (metres): a probe's own filter may smooth nearer ones.
 _SPACING = 0.001
+# At rest they are twice as many frames apart as that last took, or this many if it never moved.
+_RESTING_SPACING = 256
 # Noise is gone if no value changes by this share of the profile's, or if the roughest has fallen
 # to this share of what it was. Either must hold at so many places in a row.
 _FAINT, _FALLEN, _FEWEST_PLACES = 0.1, 0.25, 3
@@ -58,7 +60,8 @@ class FadedNoise:
         self._needed = max(math.ceil(_VALUES / (2 * math.prod(shape))), _FEWEST_PLACES)
         self._latest: Reals = np.full((2, 2 * math.prod(shape)), np.nan)
         self._sent: Phasors = np.zeros((1, *shape), complex)
-        self._travel = -math.inf
+        self._travel, self._moved_at, self._due = -math.inf, 0, 0
+        self._interval = _RESTING_SPACING
         self._faint = self._noisy = self._samples = 0
         self._usual = 0.0
         self._since: Position | None = None
@@ -67,11 +70,8 @@ class FadedNoise:
 
     def screen(self, block: Block, residual: Residual) -> None:
         """Leave out such frames and sensors. Until a scan has shown noise, its signals stay."""
-        void, spaced = block.void.tolist(), []
-        for index, step in enumerate(block.steps):
-            if step.travel - self._travel > 0.99 * _SPACING and not void[index]:
-                self._travel = step.travel
-                spaced.append(index)
+        void = block.void.tolist()
+        spaced = [k for k, step in enumerate(block.steps) if not void[k] and self._is_due(step)]
         measures = self._measures(block, residual, spaced) if spaced else {}
         faded = np.zeros(block.faults.shape, bool)
         for index, step in enumerate(block.steps):
@@ -89,6 +89,16 @@ class FadedNoise:
                 faded[index] = self._faded
         if faded.any():
             block.leave_out_sensors(faded, "dead")
+
+    def _is_due(self, step: Step) -> bool:
+        if step.travel - self._travel > 0.99 * _SPACING:
+            if self._travel >= 0:
+                self._interval = 2 * (step.number - self._moved_at)
+            self._travel, self._moved_at = step.travel, step.number
+        elif step.number < self._due:
+            return False
+        self._due = step.number + self._interval
+        return True
 
     def _measures(
         self, block: Block, residual: Residual, spaced: list[int]

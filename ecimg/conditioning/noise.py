@@ -160,14 +160,18 @@ class NoiseWatch:
         if (found and found[1]) or not len(window):
             return found
         whitened = self._wobble.whitened(window)
+        left = np.median(mean_square(whitened.view(float)).mean(axis=1))
+        if mean_square(window.view(float)).mean() > _MOSTLY_WOBBLE * left and _forgetful(whitened):
+            # By differences, which the slow tail of a signal does not reach.
+            return self._quietest((whitened[2:] - whitened[:-2]) / math.sqrt(2)), True
+        return (np.minimum(found[0], self._quietest(whitened).min()), False) if found else None
+
+    def _quietest(self, whitened: Phasors) -> Reals:
+        """[frequency]: the level of the frames that hold no more than the quietest do."""
         powers = mean_square(whitened.view(float)) / self._wobble.noise_kept(len(self._least))
         each = powers.mean(axis=1)
-        quiet = each <= loud_power(2 * window[0].size) * np.quantile(each, 0.1)
-        level = np.sqrt(powers[quiet].mean(axis=0))
-        wobbles = mean_square(window.view(float)).mean() > _MOSTLY_WOBBLE * np.median(each)
-        if wobbles and _forgetful(whitened):
-            return level, True
-        return (np.minimum(found[0], level.min()), False) if found else None
+        quiet = each <= loud_power(2 * whitened[0].size) * np.quantile(each, 0.1)
+        return np.sqrt(powers[quiet].mean(axis=0))
 
     def _is_calm(self, window: Phasors) -> bool:
         """Whether nothing is raised, and the readings are too small to raise anything."""

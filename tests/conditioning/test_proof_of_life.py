@@ -96,6 +96,13 @@ def test_what_freezes_alone_is_left_out_alone(fault, kind, random, run):
     )
 
 
+def test_a_board_that_hangs_is_not_a_probe_at_rest(random, run):
+    pull = pull_over(None, 0.4, 0.002, random)
+    for fault in ("flickering", "encoder_stuck"):
+        FAULTS[fault](pull, 101, 201, random)
+    assert run(pull.frames()).spans == {"no-noise": (200, 200)}
+
+
 def test_a_sensor_that_only_flickers_is_dead(random, run):
     pull = pull_over(None, 0.4, 0.002, random)
     pull.readings[100:150, :, 3] /= 30
@@ -118,6 +125,7 @@ def test_a_probe_that_is_quieter_than_its_profile_or_filtered_is_live(random, ru
     pull = pull_over(None, 0.5, 1e-4, random)
     smooth = np.apply_along_axis(np.convolve, 0, pull.readings, np.ones(10) / 10**0.5, "same")
     pull.readings = 0.5 * smooth
+    pull.z[:1000], pull.z[3000:] = pull.z[1000], pull.z[3000]
     assert run(pull.frames()).spans == {}
 
 
