@@ -23,8 +23,6 @@ LARGEST = 40
 # It also keeps some that were ever above 0, though they violate nothing. The new columns often
 # bring them back, which would cost another pass.
 KEPT = 60
-# With fewer unknowns than this a pass is cheaper than the Gram matrix, and takes half as many.
-FEW_UNKNOWNS = 1000
 # λ moves by at most this factor in a pass: a far lower one is wasted on so few columns.
 PENALTY_STEP = 4.0
 # A solve ends when no gradient is wrong by this share of λ, or when together they could not lower
@@ -160,20 +158,18 @@ def _find_penalty(
 
 def _entering(violation: Vector, used: Indices) -> Indices:
     """The held columns to take in, in order, so that they are read from Φ in one direction."""
-    part = 2 if len(violation) < FEW_UNKNOWNS else 1
-    count = PEAKS // part
     rising = np.empty(len(violation) + 1, bool)
     rising[0], rising[-1] = True, False
     np.greater(violation[1:], violation[:-1], out=rising[1:-1])
     (peaks,) = (rising[:-1] > rising[1:]).nonzero()
-    peaks = peaks[_largest(violation[peaks], count)]
+    peaks = peaks[_largest(violation[peaks], PEAKS)]
     # Only to shorten the search. Where peaks are few, the lowest is no guide.
-    least = violation[peaks].min() if len(peaks) == count else -np.inf
+    least = violation[peaks].min() if len(peaks) == PEAKS else -np.inf
     (high,) = (violation >= least).nonzero()
     ranks = violation[high]
     ranks[high.searchsorted(peaks)] = np.inf
-    kept = used[_largest(violation[used], KEPT // part)]
-    chosen = np.union1d(high[_largest(ranks, count + LARGEST // part)], kept)
+    kept = used[_largest(violation[used], KEPT)]
+    chosen = np.union1d(high[_largest(ranks, PEAKS + LARGEST)], kept)
     return chosen[violation[chosen] > -np.inf]
 
 

@@ -34,7 +34,7 @@ def measure(solvers: Iterable[str] = SOLVERS) -> dict[str, str]:
 
     `recover` is timed whole, with its checks and all its rounds. The others solve its last round.
     """
-    figures = {}
+    figures: dict[str, str] = {}
     with threadpool_limits(1):
         for name, arguments in cases().items():
             found = _compared(arguments, solvers)
