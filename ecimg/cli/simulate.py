@@ -24,7 +24,11 @@ def simulate(
         bool, Option("--linear", help="The first-order signal, not the full response.")
     ] = False,
     noise: Annotated[
-        float, Option(metavar="TESLA", help="Standard deviation of each real value.")
+        float,
+        Option(
+            metavar="TESLA",
+            help="Of each real value. With none, sound metal reads as a dead probe.",
+        ),
     ] = 0.0,
     seed: Annotated[
         int, Option(metavar="N", min=0, help="Draws the noise, the drift and the wobble.")

@@ -86,6 +86,8 @@ class Pipe(TabulatedModel):
         rings = self._section.sensors
         spots = ["A tight crack that runs round the pipe, along the induced current."]
         if rings and not any(ring.axis[0] or ring.axis[2] for ring in rings):
-            return [*spots, "Even thinning of the wall, or a groove right round the pipe."]
-        spots.append("Even thinning that runs the whole length of the scan, and is nulled away.")
+            return [*spots, "Uniform wall loss, or a groove right round the pipe."]
+        spots.append(
+            "Uniform wall loss that runs the whole length of the scan, and is nulled away."
+        )
         return spots if rings else [*spots, "Where a defect lies round the pipe."]

@@ -31,7 +31,7 @@ class Plate(TabulatedModel):
         self.window = ecimg.Region(
             voxels_between(*plate.view_x_mm, x.step), voxels_between(*plate.view_y_mm, y.step)
         )
-        self.sensors = sum(len(design.places) for design in sensors)
+        self.sensors = sum(len(design.x_mm) * len(design.y_mm) for design in sensors)
         self.pose_terms = plate.pose.terms(min(lift_offs), plate.sensitive_to_tilt)
         self._degrees = (
             LIFT_OFF_DEGREE,
@@ -63,5 +63,5 @@ class Plate(TabulatedModel):
         way = f" ({way})" if strengths[0] < 0.1 * strengths[1] else ""
         return [
             f"A tight crack that runs along the induced current{way}.",
-            "Even thinning that is wider than the probe: only its edges give a defect's signal.",
+            "Uniform wall loss wider than the probe: only its edges give a defect's signal.",
         ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -31,7 +31,13 @@ class Design:
     lift_off: float
     extent: float
     """From its origin to its farthest turn, along x or y. A dipole has none."""
-    places: Array
+    x_mm: Sequence[float]
+    y_mm: Sequence[float]
+
+    @cached_property
+    def places(self) -> Array:
+        """Laid out only when needed, so that a grid past the limit can be refused first."""
+        return np.array([(x, y) for y in self.y_mm for x in self.x_mm]) * MM
 
 
 def designs(plate: PlateSection) -> list[Design]:
@@ -60,14 +66,15 @@ def _windings(name: str, coils: list[Coil], place_mm: tuple[float, float]) -> De
 
     extent = max(coil.half_width + max(map(abs, coil.centre_mm)) * MM for coil in coils)
     lift_off = min(coil.lift_off_mm for coil in coils) * MM
-    return Design(name, repr(coils), spectrum, lift_off, extent, np.array([place_mm]) * MM)
+    return Design(name, repr(coils), spectrum, lift_off, extent, place_mm[:1], place_mm[1:])
 
 
 def _dipoles(array: SensorGrid) -> Design:
     height = array.lift_off_mm * MM
-    places = np.array([(x, y) for y in array.y_mm for x in array.x_mm]) * MM
     spectrum = partial(plate_fields.dipole, array.axis, height)
-    return Design("the sensors'", f"{array.axis} {height}", spectrum, height, 0.0, places)
+    return Design(
+        "the sensors'", f"{array.axis} {height}", spectrum, height, 0.0, array.x_mm, array.y_mm
+    )
 
 
 class PlateSources:

@@ -172,7 +172,7 @@ def test_rows_carry_identity_limits_and_calls_that_outlast_a_new_map(dask, tubes
     assert (holed["component"], holed["row"], holed["column"]) == ("HX-1", "2", "3")
     assert holed["profile_guessed"]
     assert 0 < sound["smallest_pit_mm"] < sound["pit_diameter_mm"]
-    assert "thinning" in sound["blind_spots"]
+    assert "Uniform wall loss" in sound["blind_spots"]
 
     (tubes / "ids.csv").unlink()
     ecimg.open_map(tmp_path / "out" / holed["map"]).dismiss(1, by="Analyst 1", reason="A dent")
