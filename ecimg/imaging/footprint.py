@@ -1,6 +1,8 @@
 """What the probe sees from one position, in the real form that recovery takes."""
 
+import gc
 import math
+import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -50,6 +52,7 @@ class Footprint:
     """
 
     def __init__(self, model: ForwardModel, frequencies: int, noise: float) -> None:
+        _free_earlier(self)
         self.surface, self.window = model.surface, model.window
         sensitivity = np.asarray(model.sensitivity())
         self.shape = (self.surface.layers, *self.window.shape)
@@ -153,3 +156,14 @@ class Footprint:
         # Each voxel counts by its signal: those that are barely seen say nothing of the probe.
         is_separable = kept.sum() > SEPARABLE * whole.sum()
         return np.moveaxis(cleaned, 0, -1).reshape(sensitivity.shape) if is_separable else None
+
+
+_made = weakref.WeakSet[Footprint]()
+
+
+def _free_earlier(new: Footprint) -> None:
+    """Past runs' tables hang in cycles, and Python collects by count of objects, not by bytes."""
+    if len(_made) >= 3:
+        gc.collect()
+        _made.clear()
+    _made.add(new)
