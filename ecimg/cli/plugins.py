@@ -2,7 +2,7 @@
 
 
 def plugins() -> None:
-    """List the installed drivers, models, algorithms and strategies, and any that failed."""
+    """List what the installed plugins offer, and any that failed to load."""
     from ecimg.registry.plugins import Registry
 
     registry = Registry()

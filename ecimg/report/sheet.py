@@ -169,7 +169,8 @@ def _layers(
     columns = max(range(count, 0, -1), key=lambda columns: min(widest(columns), enough))
     width = round(widest(columns))
     height = max(round(width / aspect), 1)
-    sides = {0: "near side", count - 1: "far side"} if count > 1 else {}
+    near, far = (f"{wording.side_name(word, stored.surface)} side" for word in ("near", "far"))
+    sides = {0: near, count - 1: far} if count > 1 else {}
     for k, (title, picture) in enumerate(
         layer_pictures(stored, region, listed, criteria, (width, height))
     ):

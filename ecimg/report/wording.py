@@ -125,11 +125,15 @@ def wall_interval(found: Indication, joint: str = "-") -> str:
 
 
 def side(found: Indication, surface: Surface) -> str:
-    """Where it opens: `near` and `far` are ID and OD on a tube, or the reverse from outside."""
+    """Where it opens."""
+    return side_name(found.surface, surface) if _has_depth(found) else ""
+
+
+def side_name(word: str, surface: Surface) -> str:
+    """`near` and `far` are ID and OD on a tube, or the reverse from outside."""
     growth = surface.v.metres(surface.thickness) - surface.v.metres()
     names = {"near": "ID", "far": "OD"} if growth > 0 else {"near": "OD", "far": "ID"}
-    named = names.get(found.surface, found.surface) if growth else found.surface
-    return named if _has_depth(found) else ""
+    return names.get(word, word) if growth else word
 
 
 def support_distance(found: Indication) -> str:

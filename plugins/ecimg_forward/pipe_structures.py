@@ -53,6 +53,7 @@ class PipeStructure:
         else:
             self._sections, self._steps = [layers, []][::side], [0.0]
             span = (0.0, math.inf) if side > 0 else (-math.inf, 0.0)
+        self._name = "a support" if support else f"the {'far' if side > 0 else 'near'} end"
         self._core = half + max(ends) * MM
         reach = self._core + REACH_RADII * pipe.widest
         self.template = ecimg.StructureTemplate("support" if support else "end", span, reach)
@@ -92,9 +93,7 @@ class PipeStructure:
         def compute() -> Array:
             drive, *sensors = self._loops
             signals = np.empty((places.size, self._omegas.size, len(sensors)), complex)
-            for f in progress(
-                range(self._omegas.size), f"Computing the {self.template.kind}s' signal"
-            ):
+            for f in progress(range(self._omegas.size), f"Computing the signal of {self._name}"):
                 for design, (z, loads) in enumerate(sensors):
                     change = self._change(f, drive, places, places[:, None] + z)
                     signals[:, f, design] = np.einsum("pzn,zn->p", change, loads)
