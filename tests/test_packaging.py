@@ -141,7 +141,8 @@ def test_every_step_of_the_plugin_guide_gives_its_result(from_wheel):
 
 def test_the_lock_holds_every_requirement_and_names_no_registry():
     pinned = dict(re.findall(r"^([\w-]+)==(\S+)", read(LOCK), re.M))
-    groups = [*PROJECT["optional-dependencies"].values(), *SETTINGS["dependency-groups"].values()]
+    groups = [SETTINGS["dependency-groups"][name] for name in ("test", "lint")]
+    groups += PROJECT["optional-dependencies"].values()
     for each in itertools.chain(PROJECT["dependencies"], *groups):
-        assert isinstance(each, dict) or re.match(r"[\w-]+", each)[0] in pinned
+        assert re.match(r"[\w-]+", each)[0] in pinned
     assert "://" not in read(LOCK)
