@@ -82,8 +82,8 @@ class LossScatterer:
     def __init__(self, probe: Probe, lift_off: float) -> None:
         self._probe, self._lift_off = probe, lift_off
         self._kernels = lru_cache(8)(self._tabulate)
-        self._systems = lru_cache(6)(self._solve)
-        self._fields = lru_cache(10)(self._sample)
+        self._systems = lru_cache(3)(self._solve)
+        self._fields = lru_cache(6)(self._sample)
 
     def response(
         self, loss: ecimg.WallLoss, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity

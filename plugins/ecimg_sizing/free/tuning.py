@@ -12,16 +12,17 @@ ROUGHNESSES, CORRELATIONS = (0.001, 0.05, 0.1, 0.2, 0.4), (0.3, 0.7, 1.6)
 MOST_DOMES = 3
 
 # The interval.
-# Scores of free shapes differ by about this factor more than they should: their errors are smooth.
+# Differences of score are divided by this: two fits of one free shape differ by up to 10.
 TEMPER = 2.0
 # What a dome's price and further parameters cost beside a hole that fits just as well. It decides
 # which is reported, but must not keep the deeper one out of the interval.
 HEAD_START = 12.0
 # A shape that scores this much worse has no say: the odds are then about those of one tail.
 RIVAL = 26.0
-# Relief as a share of the depth, where the readings show none: what simulated clusters have.
+# Relief as a share of the depth, where the readings show none: about that of simulated corrosion.
 USUAL_RELIEF = 0.3
-# The deviation of a loss, as a share of it, that the posterior misses: the simulated rms.
+# The deviation of a loss, as a share of it, that the posterior misses. With 3% of the wall in its
+# place, 6 of 32 simulated intervals missed.
 UNRESOLVED = 0.07
 
 # The table.
@@ -29,7 +30,7 @@ UNRESOLVED = 0.07
 FACES = 330
 # A crack's length, in steps.
 CRACK_STEPS = 12
-# It reaches this many times as far as the dome that a fit starts from.
+# A table reaches this many times as far as the dome that a fit starts from: a cone needs it.
 MARGIN = 1.4
 # The relief's cosines: enough for waves of about three steps.
 MODES = 80
