@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -34,6 +35,7 @@ def simulate(
     tilt: float = 0.0,
     lift_off: float = 0.0,
     support: Sequence[float] = (),
+    edge: Sequence[str] = (),
     background: float = 0.0,
     drift: float = 0.0,
     gain_error: float = 0.0,
@@ -70,6 +72,7 @@ def simulate(
             wobble=_wobble(probe, wobble, tilt),
             set_up={"lift_off_mm": lift_off} if lift_off else {},
             supports=[place / 1e3 for place in support],
+            edges=[_edge(text) for text in edge],
             background=background,
             drift=drift,
             gain_error=gain_error / 100,
@@ -102,6 +105,16 @@ def _wobble(profile: Profile, shift_mm: float, tilt_mrad: float) -> dict[str, fl
     tilts = [key for key in keys if key.startswith("tilt_")] or ["tilt_x_mrad"]
     sizes = dict.fromkeys(shifts, shift_mm) | dict.fromkeys(tilts, tilt_mrad)
     return {key: size for key, size in sizes.items() if size}
+
+
+def _edge(text: str) -> tuple[str, float]:
+    """The side, and the place in metres."""
+    if not (found := re.fullmatch(r"([xy][<>])([-+]?\d{1,9}(\.\d*)?)", text.replace(" ", ""))):
+        raise InputError(
+            f"--edge takes where there is no plate, in mm and in quotes, such as 'x>100' or "
+            f"'y<-20'. {text!r} is not that."
+        )
+    return found[1], float(found[2]) / 1e3
 
 
 def _check_range(option: str, value: float, most: float) -> None:

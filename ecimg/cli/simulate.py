@@ -66,6 +66,10 @@ def simulate(
     support: Annotated[
         list[float] | None, Option(metavar="MM", help="The middle of a support. May be repeated.")
     ] = None,
+    edge: Annotated[
+        list[str] | None,
+        Option(metavar="'x>MM'", help="Where there is no plate: x or y, < or >. May be repeated."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write the scan that a probe would take of a list of defects."""
@@ -85,6 +89,7 @@ def simulate(
         tilt=tilt,
         lift_off=lift_off,
         support=support or (),
+        edge=edge or (),
         background=background,
         drift=drift,
         gain_error=gain_error,

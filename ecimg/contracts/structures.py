@@ -1,4 +1,4 @@
-"""What a forward model may add, so that supports and ends are not taken for defects."""
+"""What a forward model may add, so that supports, ends and edges are not taken for defects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +10,18 @@ from ecimg.contracts.forward import ForwardModel
 
 @dataclass(frozen=True, eq=False)
 class StructureTemplate:
-    """A structure that may stand at any place along u. Lengths are in metres from that place.
+    """A structure that may stand at any place along an axis. Lengths are in metres from there.
 
     A model knows its own templates by their identity: two supports may differ in metal alone.
     """
 
     kind: Literal["support", "end", "edge"]
     span: tuple[float, float]
-    """Where it lies. An end's is the side on which there is no part: (0, inf) or (−inf, 0)."""
+    """Where it lies. For an end or an edge, the side that has no part: (0, inf) or (−inf, 0)."""
     reach: float
     """With the probe farther away than this, its signal is 0, or past an end is constant."""
+    axis: int = 0
+    """0 if its place is along u, and 1 if along v. It is the same all along the other."""
 
 
 @runtime_checkable
@@ -31,10 +33,10 @@ class StructureModel(Protocol):
         """The structures that this model can give the signal of."""
 
     def structure_signal(self, template: StructureTemplate, offsets: Reals) -> Phasors:
-        """[offset, frequency, sensor]: its signal, with the probe `offsets` along u past it."""
+        """[offset, frequency, sensor]: its signal, with the probe `offsets` past it."""
 
     def beside(self, template: StructureTemplate, place: float) -> ForwardModel:
-        """This model, with defects' signals as they are when the structure stands at u = `place`.
+        """This model, with defects' signals as they are when the structure stands at `place`.
 
         They do not include the structure's own signal.
         """

@@ -125,8 +125,12 @@ class Finder:
 
     def _add_structures(self, new: Sequence[Structure]) -> None:
         def overlap(first: Structure, second: Structure) -> bool:
-            ends = ((first.span[key], second.span[key]) for key in first.span.keys() & second.span)
-            return first.kind == second.kind and all(a[0] <= b[1] and b[0] <= a[1] for a, b in ends)
+            if (first.kind, first.span.keys()) != (second.kind, second.span.keys()):
+                return False
+            # Each line of a raster places an edge anew, and from afar only roughly.
+            slack = 1e3 * self._footprint.view_length / 2 * (first.kind == "edge")
+            ends = ((first.span[key], second.span[key]) for key in first.span)
+            return all(a[0] <= b[1] + slack and b[0] <= a[1] + slack for a, b in ends)
 
         old = [each for each in self._structures if not any(overlap(each, one) for one in new)]
         self._structures = sorted([*old, *new], key=lambda each: list(each.span.values()))

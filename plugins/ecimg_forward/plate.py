@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 import ecimg
 from ecimg_forward.model import TabulatedModel
-from ecimg_forward.numerics import MM
+from ecimg_forward.numerics import MM, Array
+from ecimg_forward.plate_edge import PlateEdge
 from ecimg_forward.plate_section import PlateSection
 from ecimg_forward.plate_sound import CONDUCTIVITY_DEGREE, LIFT_OFF_DEGREE, TILT_DEGREE, SoundPlate
 from ecimg_forward.plate_sources import PlateSources, designs
@@ -16,7 +17,7 @@ from ecimg_forward.sections import check_probe, conducting, voxels_between, whol
 
 
 class Plate(TabulatedModel):
-    """The forward model `plate`."""
+    """The forward model `plate`. It is an `ecimg.StructureModel` too."""
 
     def __init__(self, section: Mapping[str, Any], frequencies_hz: Sequence[float]) -> None:
         self._section = plate = PlateSection.model_validate(section)
@@ -39,6 +40,13 @@ class Plate(TabulatedModel):
             CONDUCTIVITY_DEGREE,
         )
         self._sources = PlateSources(plate, self._wall, self._omegas, self.pose_terms)
+        self._edges = [
+            PlateEdge([drive, *sensors], self._wall, self._omegas, axis, side)
+            for axis in (0, 1)
+            for side in (-1, 1)
+            if not self._wall.magnetic
+        ]
+        self.structure_templates = [each.template for each in self._edges]
 
     def adjusted(self, lift_off: float, conductivity: float) -> "Plate":
         """The model of a profile with that much more lift-off, and that share more conductivity."""
@@ -47,6 +55,15 @@ class Plate(TabulatedModel):
             part["lift_off_mm"] += lift_off / MM
         table["layers"] = conducting(self._section.layers, 1 + conductivity)
         return Plate(table | {"pose": self._section.pose.adjusted(lift_off)}, self._frequencies_hz)
+
+    def structure_signal(self, template: ecimg.StructureTemplate, offsets: Array) -> Array:
+        """[offset, frequency, sensor]: an edge's signal, with the probe `offsets` past it."""
+        edge = self._edges[self.structure_templates.index(template)]
+        return edge.signal(np.asarray(offsets, dtype=float)) * self._gain[:, None]
+
+    def beside(self, template: ecimg.StructureTemplate, place: float) -> Self:
+        """This model: what an edge does to a defect's signal is left out."""
+        return self
 
     def _sound_part(self) -> SoundPlate:
         return SoundPlate(designs(self._section), self._wall, self._omegas)

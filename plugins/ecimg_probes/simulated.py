@@ -35,6 +35,7 @@ class SimulatedProbe:
     belongs to the probe (gains, background) and `seed` what belongs to the scan (noise, drift,
     wobble). `wobble` and `set_up` give the rms and the fixed part of terms of the pose, by their
     keys and in those units. The probe is nulled at its set-up. `supports` are places in metres.
+    `edges` are such as `("x>", 0.1)`: there is no plate where x is over 0.1 m.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class SimulatedProbe:
         wobble: Mapping[str, float] | None = None,
         set_up: Mapping[str, float] | None = None,
         supports: Sequence[float] = (),
+        edges: Sequence[tuple[str, float]] = (),
     ) -> None:
         self._source, self._model, self._fidelity = source, profile.model, fidelity
         self._voids = ecimg.read_defects(source, profile)
@@ -78,6 +80,11 @@ class SimulatedProbe:
         )
         self._supports = sorted(supports)
         self._support = _support_template(profile, supports) if supports else None
+        self._edges = [(_edge_template(profile, side), place) for side, place in edges]
+        if len({template.axis for template, _ in self._edges}) > 1:
+            raise ecimg.InputError("Edges in both x and y make a corner, which has no model.")
+        if len({side for side, _ in edges}) < len(edges):
+            raise ecimg.InputError("A plate has one edge on each side.")
         self._closed = False
         self.nulled = not (background or drift)
         self.count = len(self._positions)
@@ -124,6 +131,9 @@ class SimulatedProbe:
                     signal[near] += self._model.structure_signal(
                         self._support, positions[near, 0] - place
                     )
+        if isinstance(self._model, ecimg.StructureModel):
+            for edge, place in self._edges:
+                signal += self._model.structure_signal(edge, positions[:, edge.axis] - place)
         for void in self._voids:
             near = self._sees(void, positions, _REACH)
             if not near.any():
@@ -194,6 +204,15 @@ def _support_template(
         if template.kind == "support":
             return template
     raise ecimg.InputError(f"{profile.name} has no supports to simulate.")
+
+
+def _edge_template(profile: "ecimg.Profile", side: str) -> "ecimg.StructureTemplate":
+    model = profile.model
+    for template in model.structure_templates if isinstance(model, ecimg.StructureModel) else ():
+        name = model.surface.axes[template.axis].name + "<>"[sum(template.span) > 0]
+        if (template.kind, name) == ("edge", side):
+            return template
+    raise ecimg.InputError(f"{profile.name} has no edge at {side} to simulate.")
 
 
 def _half_extent(void: Defect) -> tuple[float, float]:

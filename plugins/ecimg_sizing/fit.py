@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 import ecimg
-from ecimg_sizing import damage, mismatch, reliability, starts
+from ecimg_sizing import damage, edges, mismatch, reliability, starts
 from ecimg_sizing.explanation import Candidate, Explanation, History, standard_signal
 from ecimg_sizing.least_squares import SetUp
 from ecimg_sizing.matched_filter import MatchedFilter
@@ -79,12 +79,15 @@ class FitSizer:
             replaces=reopened,
             structures=[each for standing in best.structures for each in reported(standing, best)],
             fitted=best.fitted,
-            background=best.background + best.modelled - best.fitted,
+            background=best.background + best.modelled - best.fitted + edges.in_air(best),
             set_up=best.set_up.named,
         )
 
     def _piece(self, best: Explanation, group: list[Candidate], doubts: list[str]) -> ecimg.Finding:
-        findings = [reliability.finding(best, each, doubts) for each in group]
+        findings = [
+            reliability.finding(best, each, doubts + edges.doubts_of(each.shape.outline, best))
+            for each in group
+        ]
         shapes: dict[Shape, dict[object, float]] = {
             each.shape: {k: v for k, v in each.history.tried.items() if isinstance(k, str)}
             for each in group

@@ -79,7 +79,9 @@ class Search:
     def _moves(self, now: Explanation) -> Iterator[Proposals]:
         """What promises more than a new void would, then new voids, and last a thorough search."""
         surface = now.readings.model.surface
-        for template in self._structures.templates:
+        if is_due(self._whole, ("edge", len(now.candidates), len(now.structures)), now):
+            yield self._structures.add_edge(now)
+        for template in self._structures.likely(now):
             is_there = any(each.template is template for each in now.structures)
             if is_due(self._whole, (template, is_there and len(now.candidates)), now):
                 yield self._structures.place(now, template)
@@ -98,6 +100,8 @@ class Search:
             yield from self._repairs(now, blamed, worth)
             yield self._add(now, peak)
             self._failed.append(peak.centre)
+        if not now.candidates:
+            yield self._structures.add_edge(now, last_resort=True)
         yield from self._repairs(now, now.candidates, 2 * RARE_PRICE)
         if not mismatch.wrong_part(now):
             yield from self._other_shapes(now)

@@ -34,7 +34,9 @@ def test_built_in_strategies_pass(name):
 
 
 @pytest.mark.parametrize("profile", ["plate-8x8", "bobbin-10"])
-def test_built_in_models_pass(profile):
+def test_built_in_models_pass(profile, monkeypatch):
+    # The contract needs no accuracy of an edge's signal, whose tables are slow.
+    monkeypatch.setattr("ecimg_forward.plate_edge.MOST_WAVES", 2)
     check_forward_model(*model_of(profile))
 
 
