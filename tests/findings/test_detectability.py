@@ -88,7 +88,7 @@ def test_one_line_of_a_coil_covers_only_where_the_pit_would_have_shown(tmp_path)
     assert np.linalg.norm(signal(coil.model, [pit], positions)) < 6.5 * coil.noise
     assert not inspection.dataset.coverage.any()
     assert inspection.report()["verdict"] == "review"
-    through = inspection.report(reject_percent=100)["coverage"]
+    through = inspection.report(reject_percent=100, pit_diameter_mm=10)["coverage"]
     assert 0 < through["inspected_area_mm2"] < 24 * 144
 
 
