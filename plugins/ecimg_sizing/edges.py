@@ -26,7 +26,7 @@ def is_suspected(now: Explanation) -> bool:
     left = (now.residual - now.background) * readings.known
     row = readings.strength(left).argmax()
     if model.sensors < FEWEST_SENSORS:
-        level = model.sound_less_air() if isinstance(model, ecimg.PosedModel) else 0 * left[row]
+        level = model.sound_less_air() if isinstance(model, ecimg.SoundPartModel) else 0 * left[row]
         return bool(power(readings.values[row]).sum() > LEAST_SHARE**2 * power(level).sum())
     frame = left[row] / readings.noise[row]
     # The numbers of neighbours differ by 1, or by the length of a row.
