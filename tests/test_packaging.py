@@ -22,6 +22,11 @@ SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PROJECT = SETTINGS["project"]
 SOURCES = ["pyproject.toml", "README.md", "LICENSE", ".gitignore"]
 SOURCES += ["ecimg", "plugins", "hardware_profiles"]
+IMPORT = re.compile(r"^ *(?:import|from) (\w+)(?:$|[.,]| as | import )", re.MULTILINE)
+PRINT_MISSING = """
+import importlib.util, sys
+print(*(name for name in sys.argv[1:] if not importlib.util.find_spec(name)))
+"""
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the commands are a POSIX shell's")
 
@@ -82,23 +87,13 @@ def test_the_wheel_runs_the_demo(from_wheel):
     assert (from_wheel.folder / "demo-plate.html").stat().st_size > 10_000
 
 
-def test_a_plain_install_maps_a_batch_and_has_what_every_module_imports(from_wheel, scans):
-    from_wheel.run("ecimg", "batch", scans / "pipe-clean.csv", "--out", "tubes", "--no-sizing")
+def test_a_plain_install_has_every_library_but_those_of_the_extras(from_wheel):
     sources = (each for path in from_wheel.site.glob("ecimg*") for each in path.rglob("*.py"))
-    imported = {
-        name
-        for source in sources
-        for name in re.findall(
-            r"^ *(?:import|from) (\w+)(?:$|[.,]| as | import )", read(source), re.M
-        )
-    }
-    code = (
-        "import sys, importlib.util as u; print(*(n for n in sys.argv[1:] if not u.find_spec(n)))"
-    )
-    missing = from_wheel.run("python", "-c", code, *imported - sys.stdlib_module_names).split()
+    imported = {name for source in sources for name in IMPORT.findall(read(source))}
     assert "cvxpy" in imported
-    assert "distributed" in missing
-    assert set(missing) <= PROJECT["optional-dependencies"].keys() | {"distributed"}
+    libraries = imported - sys.stdlib_module_names - {"_typeshed"}
+    missing = set(from_wheel.run("python", "-c", PRINT_MISSING, *libraries).split())
+    assert {"distributed"} <= missing <= {"distributed", "nidaqmx", "sounddevice"}
 
 
 def test_an_install_from_a_git_url_has_the_same_files(from_wheel, tmp_path):
@@ -116,13 +111,13 @@ def test_an_install_from_a_git_url_has_the_same_files(from_wheel, tmp_path):
             assert (tmp_path / "site" / name).read_bytes() == wheel.read(name), name
 
 
-def test_the_example_plugin_installs_and_maps_a_scan(from_wheel, scans):
+def test_the_example_plugin_installs_and_maps_a_batch_without_dask(from_wheel, scans):
     from_wheel.uv("pip", "install", "--constraints", LOCK, ROOT / "plugins" / "example")
     assert re.search(r"greedy +ecimg-example", from_wheel.run("ecimg", "plugins"))
     choices = ["--algorithm", "greedy", "--fusion", "mean-share", "--sizer", "best-hole"]
-    from_wheel.run("ecimg", "replay", scans / "pipe-single.csv", *choices, "--out", "example.zarr")
+    from_wheel.run("ecimg", "batch", scans / "pipe-single.csv", *choices, "--out", "tubes")
     (hole,) = ecimg.read_defects(scans / "pipe-single.json", ecimg.load_profile("bobbin-10"))
-    found = from_wheel.indications("example.zarr")
+    found = from_wheel.indications("tubes/maps/pipe-single.zarr")
     assert any(is_near(each, z_mm=hole.centre[0] * 1e3) for each in found)
 
 
@@ -131,9 +126,8 @@ def test_every_step_of_the_plugin_guide_gives_its_result(from_wheel):
         if block.language == "sh":
             from_wheel.run("sh", "-ec", block.text.replace("pip ", f"'{find_uv_bin()}' pip "))
         else:
-            block._replace(file=block.file or "my_plugin/__init__.py").add_to_file(
-                from_wheel.folder
-            )
+            named = block._replace(file=block.file or "my_plugin/__init__.py")
+            named.add_to_file(from_wheel.folder)
     for name in ("pursuit", "suspects", "boxes"):
         assert any(is_near(each, z_mm=20) for each in from_wheel.indications(f"{name}.zarr")), name
     assert any(is_near(each, x_mm=4, y_mm=0) for each in from_wheel.indications("table.zarr"))

@@ -74,9 +74,10 @@ class Reader:
 
 
 @pytest.fixture
-def reader(tmp_path, monkeypatch, scans):
-    (tmp_path / "tests").mkdir()
-    (tmp_path / "tests" / "data").symlink_to(scans)
+def reader(tmp_path, monkeypatch):
+    for folder in ("tests/data", "ecimg/examples"):
+        (tmp_path / folder).parent.mkdir()
+        (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     with ExitStack() as stack:
         yield Reader(monkeypatch, stack)
