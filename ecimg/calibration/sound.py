@@ -61,7 +61,9 @@ def fit_sound(
             f"{profile.name} reads the same in air as on sound metal, so those readings cannot "
             "give its lift-off. Calibrate it with --defects."
         )
-    change, gains, resistance = sound - air, np.ones(air.shape, complex), np.zeros(air.shape[1])
+    gains: Phasors = np.ones(air.shape, complex)
+    resistance: Reals = np.zeros(air.shape[1])
+    change: Phasors = sound - air
     if model.unit == "ohm":
         change, gains, resistance = without_leads(air, sound, np.array(profile.frequencies_hz))
     known = np.isfinite(change)

@@ -35,7 +35,7 @@ class Health:
             self._silent = np.zeros_like(self._silent)
             return
         self._left_out += missing.any(axis=1).sum(axis=0)
-        runs = run_lengths(missing.all(axis=1), self._silent)
+        runs = run_lengths(np.asarray(missing.all(axis=1)), self._silent)
         self._silent, self._report = runs[-1], None
         silent = (runs >= _SILENT_FRAMES) & (block.faults == 0)
         for index in np.flatnonzero(all_silent := silent.all(axis=1)).tolist():

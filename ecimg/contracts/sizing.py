@@ -82,7 +82,7 @@ class Finding:
             return cls(found, region, share)
         # The interval spans four standard deviations.
         deviation = float(np.ptp(found.wall_interval_percent)) / 400 * wall
-        return cls(found, region, share, deviation * share.any(axis=0))
+        return cls(found, region, share, np.where(share.any(axis=0), deviation, 0.0))
 
 
 @dataclass(frozen=True, eq=False)

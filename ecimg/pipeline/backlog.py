@@ -114,10 +114,10 @@ class Backlog:
                 self._busy[worker].problem.progress(share)
             case "blobs", _:
                 worker.send(self._busy[worker].problem.blobs())
-            case "sized", sizing:
+            case "sized", (sizing, numbers):
                 job = self._busy.pop(worker)
-                stale = sizing.replaces and [job.problem.earlier[i] for i in sizing.replaces]
-                job.sizing = replace(sizing, replaces=stale)
+                stale = [job.problem.earlier[number] for number in numbers]
+                job.sizing = replace(sizing, replaces=stale) if stale else sizing
                 self._idle.append(worker)
             case _:
                 if worker in self._busy:

@@ -107,12 +107,15 @@ def _serve(orders: IO[bytes], tell: Callable[..., None]) -> None:
         sizer = bind_sizer(name, options)(profile)
         tell("ready")
         while True:
-            asked = {"blobs": blobs, "progress": lambda share: tell("progress", share)}
+            asked: dict[str, Any] = {
+                "blobs": blobs,
+                "progress": lambda share: tell("progress", share),
+            }
             problem = SizingProblem(**pickle.load(orders), **asked)
             sizing = sizer.size(problem)
             # Findings are told apart by identity, which a pickle does not keep.
-            stale = sizing.replaces and [problem.earlier.index(each) for each in sizing.replaces]
-            tell("sized", replace(sizing, replaces=stale))
+            stale = [problem.earlier.index(each) for each in sizing.replaces or ()]
+            tell("sized", (replace(sizing, replaces=sizing.replaces and ()), stale))
 
 
 def _signature(model: ForwardModel) -> tuple[str, bytes]:

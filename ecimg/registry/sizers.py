@@ -83,7 +83,7 @@ class CheckedSizer:
             return None
         if region is None or (turn and region.v != range(turn)):
             return "voxels with no region, or with one that is not the full turn"
-        if np.shape(finding.void) != (self._surface.layers, *region.shape) or (
+        if np.asarray(finding.void).shape != (self._surface.layers, *region.shape) or (
             finding.deviation is not None and np.shape(finding.deviation) != region.shape
         ):
             return "voxels whose shape is not that of their region"

@@ -35,7 +35,8 @@ def check_sizer(sizer: Plugin, profile: str | Profile = "bobbin-10", **options: 
     hole = Void("hole", (0, 0), wall, wall, 0, wall / 2)
     positions = np.outer(np.linspace(-1, 1, 33), [footprint.view_length, 0])
     signal = model.response(hole, positions)
-    noise = np.random.default_rng(0).normal(0, probe.noise, (*signal.shape, 2)) @ [1, 1j]
+    parts = np.random.default_rng(0).normal(0, probe.noise, (*signal.shape, 2))
+    noise: Phasors = parts.view(complex)[..., 0]
 
     def found(readings: Phasors, blobs: Sequence[Void], times: int = 1) -> list[Indication]:
         settings = typed_options(KIND, subject.name, subject.make, options)

@@ -142,8 +142,10 @@ def open_up(now: Explanation, candidate: Candidate) -> Proposals:
     costs = ((shape.depths()[0] - (0, 1)) / depth_spread(now, candidate)) ** 2
     for side in np.argsort(costs):
         if 1e-9 < costs[side] < DEFECT_PRICE:
-            change = {"end": surface.thickness} if side else {"start": 0.0}
-            local, opened = now.local([candidate]), flat(replace(shape.void, **change), surface)
+            void = (
+                replace(shape.void, end=surface.thickness) if side else replace(shape.void, start=0)
+            )
+            local, opened = now.local([candidate]), flat(void, surface)
             found = local.fit([opened], rounds=4, hold=True)
             yield from refine(now, [candidate], local.candidates(found))
 

@@ -43,7 +43,7 @@ class OutlineSizer:
                 break
             rest = readings.at(rows)
             likelihood = Likelihood.likeliest(rest, 0 * rest.values, Scales())
-            views = [problem.stretch.measurements[row].region for row in rows]
+            views = [problem.stretch.measurements[row].region for row in rows.tolist()]
             centre, score = self._filter(views, likelihood, rest.values).best()
             if score**2 < 1.5 * DEFECT_PRICE and likelihood.scales.noise < UNCLEAR:
                 break

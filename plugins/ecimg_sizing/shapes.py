@@ -222,7 +222,7 @@ def gap(first: Shape, second: Shape, surface: ecimg.Surface) -> float:
     for one, other in ((first, second), (second, first)):
         corners = one.outline
         edges = np.linspace(corners, np.roll(corners, 1, axis=0), 1 + 48 // len(corners))
-        gaps.append(other.void.distance(*edges.reshape(-1, 2).T, surface).min())
+        gaps.append(other.void.distance(edges[..., 0], edges[..., 1], surface).min())
     return float(min(gaps))
 
 

@@ -78,7 +78,7 @@ class Curve:
         for side in sides:
             (a, deeper), (b, shallower) = side[-2:]
             side += [(b + (b - a) * shallower / (deeper - shallower), 0.0)] * (shallower > 0)
-        angles, percents = np.transpose(sides[0][:0:-1] + sides[1])
+        angles, percents = np.array(sides[0][:0:-1] + sides[1]).T
         if (np.diff(angles) <= 0).any():
             found = ", ".join(
                 f"{percent}% {'OD' if outer else 'ID'} at {np.mean(each):.0f}°"

@@ -131,7 +131,7 @@ class PhaseCurveSizer:
         for within in calls:
             is_mixed = bool(at_support[within].any())
             signal = replace(mix if is_mixed else prime, sound=sound)
-            figures = list(_figures(signal.values, loud, np.flatnonzero(within)))
+            figures = list(_figures(signal.values, loud, np.flatnonzero(within).tolist()))
             doubts = ["It is at a support."] * is_mixed
             doubts += ["Its signal runs into another's."] * (len(figures) > 1)
             findings += [self._finding(trace.along, signal, rows, doubts) for rows in figures]

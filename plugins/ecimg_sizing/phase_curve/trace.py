@@ -1,13 +1,13 @@
 """A two-coil bobbin's readings along a tube, and the measurements that an analyst takes of them."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Phasors = NDArray[np.complex128]
+Reals = NDArray[np.floating[Any]]
+Phasors = NDArray[np.complexfloating[Any, Any]]
 Mask = NDArray[np.bool_]
 
 
