@@ -70,7 +70,9 @@ def test_it_is_reported_once_with_its_kind_and_depths(problem, name, positions, 
         assert (each.from_mm, each.to_mm) == pytest.approx(
             (1e3 * true.start, 1e3 * true.end), abs=0.15
         )
-        assert each.reliable
+        # A far-side hole narrower than the wall gives the signal of a far deeper cone.
+        may_be_a_cone = each.surface == "far" and true.length < 2e-3
+        assert each.reliable or (may_be_a_cone and each.note.endswith("see the interval."))
 
 
 def test_each_surface_is_named(problem):

@@ -91,7 +91,9 @@ class Pit:
     @property
     def price(self) -> float:
         """−2 log of the prior odds that there is such a thing."""
-        return DEFECT_PRICE + RARE_PRICE * (len(self.domes) + self.is_rough)
+        return DEFECT_PRICE + RARE_PRICE * (
+            len(self.domes) + self.is_rough + (self.kind == "crack")
+        )
 
     def moved(self, values: Array) -> Self:
         """With other parameters, or the nearest that are allowed."""
