@@ -6,6 +6,7 @@ the loop waits for one before the probe's next readings could bear on it.
 
 import os
 import queue
+import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -34,46 +35,49 @@ class _Job:
     done: Callable[[Sizing], None]
     near: Region
     """A stretch that begins here may depend on its findings."""
-    is_begun: bool = False
     sizing: Sizing | None = None
 
 
 class Backlog:
     """The stretches that have been passed, and whose answers are yet to be taken."""
 
-    def __init__(self, profile: Profile, options: Options) -> None:
+    def __init__(self, profile: Profile, options: Options, meanwhile: Callable[[], bool]) -> None:
+        """`meanwhile` does a piece of the loop's other work, and tells whether there was any."""
         self._profile, self._choice = profile, (options.sizer, options.sizer_options)
-        self._sizer = bind_sizer(*self._choice)(profile)
+        self._sizer, self._meanwhile = bind_sizer(*self._choice)(profile), meanwhile
         self._jobs: deque[_Job] = deque()
         self._unstarted = min(cores() - 1, MOST_WORKERS)
         self._workers: list[Worker] = []
+        self._messages = queue.SimpleQueue[tuple[Worker, _Job | None, Message]]()
+        # The workers' threads share the rest, so that none waits for the loop to give it work.
+        self._lock = threading.Lock()
+        self._waiting: deque[_Job] = deque()
         self._idle: list[Worker] = []
         self._busy: dict[Worker, _Job] = {}
-        self._messages = queue.SimpleQueue[tuple[Worker, Message]]()
 
     def add(self, problem: SizingProblem, done: Callable[[Sizing], None]) -> None:
         """`done` is called with the answer, from one of this object's methods."""
         model = self._profile.model
         near = widened(problem.stretch.region, 2 * REACH * len(model.window.u), model.surface)
-        self._jobs.append(_Job(problem, done, near))
+        self._jobs.append(job := _Job(problem, done, near))
+        with self._lock:
+            self._waiting.append(job)
+            self._share_out()
         self._work_off(MOST_WAITING if self._unstarted or self._workers else 0)
 
     def make_way(self, measurement: Measurement) -> None:
         """Finish the stretches that a new measurement could bear on."""
+        view = measurement.region
         for later, job in enumerate(reversed(self._jobs)):
-            if measurement.region & (job.problem.stretch.region if measurement.quiet else job.near):
+            if _meet(view, job.problem.stretch.region if measurement.quiet else job.near):
+                self._recruit()
                 self._work_off(later)
                 return
 
     def advance(self) -> None:
-        """Take the answers that are ready, and start a worker if stretches wait for one."""
+        """Take the answers that are ready."""
+        self._recruit()
         self._work_off(len(self._jobs))
-        waiting = sum(not job.is_begun for job in self._jobs)
-        if self._unstarted and waiting > len(self._workers) - len(self._busy):
-            self._unstarted -= 1
-            with suppress(OSError):
-                worker = Worker(self._profile, *self._choice, lambda *new: self._messages.put(new))
-                self._workers.append(worker)
 
     def finish(self) -> None:
         """Finish every stretch."""
@@ -84,47 +88,73 @@ class Backlog:
         for worker in self._workers:
             worker.close()
 
+    def _recruit(self) -> None:
+        """Start a worker, if more stretches wait than those that are starting will take."""
+        if self._unstarted and len(self._waiting) > len(self._workers) - len(self._busy):
+            self._unstarted -= 1
+            with suppress(OSError):
+                self._workers.append(Worker(self._profile, *self._choice, self._hear))
+
     def _work_off(self, left: int) -> None:
         while True:
             while not self._messages.empty():
-                self._hear(*self._messages.get())
-            waiting = [job for job in self._jobs if not job.is_begun]
-            while self._idle and waiting:
-                worker, job = self._idle.pop(), waiting.pop(0)
-                self._busy[worker], job.is_begun = job, True
-                worker.give(job.problem)
+                self._answer(*self._messages.get())
             if self._jobs and (sizing := self._jobs[0].sizing):
                 self._jobs.popleft().done(sizing)
             elif len(self._jobs) <= left:
                 return
-            elif waiting:
-                waiting[0].is_begun = True
-                waiting[0].sizing = self._sizer.size(waiting[0].problem)
-            else:
+            elif not (self._meanwhile() or self._size_next()):
                 with suppress(queue.Empty):  # Windows cannot interrupt a wait that has no end.
-                    self._hear(*self._messages.get(timeout=0.5))
+                    self._answer(*self._messages.get(timeout=0.5))
+
+    def _size_next(self) -> bool:
+        with self._lock:
+            if not self._waiting:
+                return False
+            job = self._waiting.popleft()
+        job.sizing = self._sizer.size(job.problem)
+        return True
+
+    def _share_out(self) -> None:
+        while self._idle and self._waiting:
+            worker = self._idle.pop()
+            self._busy[worker] = job = self._waiting.popleft()
+            worker.give(job.problem)
 
     def _hear(self, worker: Worker, message: Message) -> None:
-        match message:
-            case "ready", _:
+        """In the worker's thread."""
+        with self._lock:
+            job = self._busy.get(worker)
+            if message[0] in ("ready", "sized"):
+                self._busy.pop(worker, None)
                 self._idle.append(worker)
+            elif message[0] == "gone" and job:
+                self._waiting.appendleft(self._busy.pop(worker))
+            elif message[0] == "gone" and worker in self._idle:
+                self._idle.remove(worker)
+            self._messages.put((worker, job, message))
+            self._share_out()
+
+    def _answer(self, worker: Worker, job: _Job | None, message: Message) -> None:
+        """In the loop's thread."""
+        match message:
             case "doubt", doubt:
                 warn(doubt)
-            case "progress", share:
-                self._busy[worker].problem.progress(share)
-            case "blobs", _:
-                worker.send(self._busy[worker].problem.blobs())
-            case "sized", (sizing, numbers):
-                job = self._busy.pop(worker)
+            case "progress", share if job:
+                job.problem.progress(share)
+            case "blobs", _ if job:
+                worker.send(job.problem.blobs())
+            case "sized", (sizing, numbers) if job:
                 stale = [job.problem.earlier[number] for number in numbers]
                 job.sizing = replace(sizing, replaces=stale) if stale else sizing
-                self._idle.append(worker)
-            case _:
-                if worker in self._busy:
-                    self._busy.pop(worker).is_begun = False
-                self._idle = [each for each in self._idle if each is not worker]
+            case "gone", _:
                 self._workers.remove(worker)
                 worker.close()
+
+
+def _meet(first: Region, second: Region) -> bool:
+    """Whether they overlap. Each frame asks this of each stretch, and most are far off along u."""
+    return first.u.start < second.u.stop and second.u.start < first.u.stop and bool(first & second)
 
 
 def cores() -> int:

@@ -7,7 +7,7 @@ from contextlib import closing
 
 from ecimg.conditioning.conditioner import Conditioner
 from ecimg.contracts.frames import Driver, Frame
-from ecimg.contracts.fusion import Measurement, Patch, Stretch
+from ecimg.contracts.fusion import Measurement, Stretch
 from ecimg.contracts.indication import Indication
 from ecimg.contracts.sizing import Sizing
 from ecimg.findings.detectability import Detectability
@@ -20,7 +20,8 @@ from ecimg.imaging.stretches import Stretches
 from ecimg.imaging.survey import Survey
 from ecimg.imaging.tracking import PoseTracker
 from ecimg.pipeline.backlog import Backlog
-from ecimg.pipeline.options import Options
+from ecimg.pipeline.drawing import Drawing
+from ecimg.pipeline.options import DEFAULT_FUSION, Options
 from ecimg.profiles.profile import Profile
 from ecimg.registry.algorithms import bind
 from ecimg.registry.fusion import CheckedFusion
@@ -44,33 +45,36 @@ def run(
     stretches = Stretches(survey)
     detectability = Detectability(profile.model, writer, wobble)
     finder = Finder(footprint, writer, lambda: watch(frames[-1], finder.indications))
-    backlog = Backlog(profile, options)
+    # Another strategy may ask what has been seen so far, and must then not be told of more.
+    drawing = Drawing(writer, may_wait=options.fusion == DEFAULT_FUSION)
+    backlog = Backlog(profile, options, meanwhile=drawing.step)
 
     def image(measurements: Iterable[Measurement]) -> None:
         for measurement in measurements:
             backlog.make_way(measurement)
             survey.keep()
             detectability.add(measurement)
-            write(fusion.add(measurement))
+            drawing.add(fusion.add(measurement))
             for stretch in stretches.passed(measurement):
                 size(stretch)
             finder.see(measurement)
 
     def size(stretch: Stretch) -> None:
-        recover = functools.cache(lambda: write(fusion.settle(stretch)))
+        recover = functools.cache(lambda: drawing.add(fusion.settle(stretch)))
+
+        def recover_now() -> None:
+            recover()
+            drawing.finish()
 
         def take(sizing: Sizing) -> None:
             finder.take(stretch, sizing)
             if options.correct_image and sizing.fitted is not None:
-                write(fusion.settle(linearised(stretch, sizing, finder.voids(stretch), imager)))
+                linear = linearised(stretch, sizing, finder.voids(stretch), imager)
+                drawing.add(fusion.settle(linear))
             else:
                 recover()
 
-        backlog.add(finder.pose(stretch, recover), take)
-
-    def write(patches: Iterable[Patch]) -> None:
-        for patch in patches:
-            writer.write_logit(patch)
+        backlog.add(finder.pose(stretch, recover_now), take)
 
     with closing(survey), closing(detectability), closing(backlog):
         idle_since = time.monotonic()
@@ -81,6 +85,7 @@ def run(
             image(survey.add(frames, noises))
             # No answer is taken while the loop waits, so none is left until a slow probe's next.
             backlog.finish() if is_slow else backlog.advance()
+            drawing.finish()
             writer.note(signals=conditioner.summary())
             for frame in frames:
                 watch(frame, finder.indications)
@@ -89,4 +94,5 @@ def run(
         for stretch in stretches.finish():
             size(stretch)
         backlog.finish()
+        drawing.finish()
         writer.note(signals=conditioner.summary())

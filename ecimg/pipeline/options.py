@@ -6,6 +6,7 @@ from typing import Any
 from ecimg.conditioning.options import SignalOptions
 from ecimg.contracts.errors import InputError
 
+DEFAULT_FUSION = "joint"
 DEFAULT_SIZER, IMAGE_SIZER = "fit", "outline"
 
 
@@ -15,7 +16,7 @@ class Options:
 
     algorithm: str = "convex"
     algorithm_options: dict[str, Any] = field(default_factory=dict)
-    fusion: str = "joint"
+    fusion: str = DEFAULT_FUSION
     sizer: str = DEFAULT_SIZER
     signals: SignalOptions = field(default_factory=SignalOptions)
     sizer_options: dict[str, Any] = field(default_factory=dict)
