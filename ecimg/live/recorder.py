@@ -139,7 +139,8 @@ class _Recorder:
             self._keep(arrivals)
             for order in _drain(self._parent.orders):
                 self._obey(order)
-            if time.monotonic() - reported > REPORT_EVERY_S:
+            # The event loop takes frames one by one, which is slow, until it knows that more wait.
+            if arrivals or time.monotonic() - reported > REPORT_EVERY_S:
                 reported = time.monotonic()
                 self._report()
         # A driver that is closed in mid-read may well raise.

@@ -47,7 +47,7 @@ from ecimg.formats.maps.tiles import Tiles
 from ecimg.profiles.profile import Profile
 
 # Often enough for a viewer to look live. A fast scan makes publishing costly, and it then waits up
-# to four times as long, so as to keep to this share of a core.
+# to four times as long, so as to keep to this share of a core. A new indication does not wait.
 PUBLISH_EVERY_S, PUBLISHING_SHARE = 0.25, 0.02
 # The list of indications is written whole, so a long one waits longer: 100 lag by 0.1 s.
 WAIT_PER_INDICATION_S = 1e-3
@@ -239,13 +239,15 @@ class MapWriter:
 
     def _keep_publishing(self) -> None:
         with suppress(Exception):  # `_publish` keeps it for the caller's thread.
-            wait = PUBLISH_EVERY_S
-            while not self._stop.wait(wait):
+            wait = 0.0
+            while not self._stop.wait(PUBLISH_EVERY_S):
+                wait -= PUBLISH_EVERY_S
+                if wait > 0 and len(self._indications) <= len(self._findings_written[0]):
+                    continue
                 start = time.thread_time()
                 if self._begun or self._claim.fresh:
                     self._publish()
-                wait = (time.thread_time() - start) / PUBLISHING_SHARE
-                wait = min(max(wait, PUBLISH_EVERY_S), 4 * PUBLISH_EVERY_S)
+                wait = min((time.thread_time() - start) / PUBLISHING_SHARE, 4 * PUBLISH_EVERY_S)
 
     def _publish(self, *, announce: bool = True) -> None:
         """Write what has changed. Without `announce`, leave the metadata to the next time."""
