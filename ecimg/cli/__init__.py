@@ -3,6 +3,8 @@
 Those modules import the rest of ecimg inside their functions, so that `--help` is instant.
 """
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -63,6 +65,8 @@ def main() -> None:
     for name in [name for name in COMMANDS if name in sys.argv[1:2]] or COMMANDS:
         app.command()(getattr(import_module(f"ecimg.cli.{name}"), name))
 
+    # On its way out Python would spend half a second looking for cycles among numba's objects.
+    atexit.register(gc.freeze)
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("ecimg").addHandler(handler)
