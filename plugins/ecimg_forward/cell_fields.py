@@ -4,12 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-import scipy
 from numpy.polynomial.chebyshev import chebvander
 
+import ecimg
 from ecimg_forward.cell_kernel import NORMAL
 from ecimg_forward.cells import Closure, Grid, Stack
 from ecimg_forward.numerics import Array, gauss_between
@@ -26,26 +26,32 @@ POINTS_PER_DISTANCE, MOST_POINTS = 1.8, 600
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    """The field of source i is Σ mix[i, pattern] · that of the pattern."""
+    """The fields at a run of positions. That of a source is Σ mix · the field of a pattern."""
 
-    mix: Array
+    drive: Array
+    """[position, pattern]: the mix of the first patterns."""
+    sensors: Array
+    """[position, sensor, pattern]: the mix of the others."""
     samples: Array
-    """[kind, level, point, (mean, change across the layer), frequency, pattern]."""
-    reader: Any
-    """[site, point], dense or sparse."""
+    """[level, kind, frequency, (mean, change across the layer), point, pattern]."""
+    reader: Array
+    """The weights [site, point] that read a field, or [site]: its own point."""
     kinds: Array
     """[site]."""
 
     def on(self, closure: Closure) -> tuple[Array, Array]:
         """a at the centroid of what is closed, and its gradient: [frequency, face, pattern]."""
-        _, levels, points, *rest = self.samples.shape
-        sites, level = np.divmod(closure.faces, levels)
-        sheets = self.samples.view(np.float32).reshape(3 * levels, points, -1)
-        sheet = self.kinds[sites] * levels + level
-        read = np.empty((len(sites), sheets.shape[2]), np.float32)
-        for each in np.unique(sheet):
-            read[sheet == each] = self.reader[sites[sheet == each]] @ sheets[each]
-        means, gradients = read.view(np.complex64).reshape(-1, *rest).transpose(1, 2, 0, 3)
+        kinds, reader = self.kinds[closure.sites], self.reader[closure.sites]
+        if reader.ndim == 1:
+            read = np.moveaxis(self.samples[closure.levels, kinds, :, :, reader], 0, 2)
+        else:
+            sheets = self.samples.reshape(-1, *self.samples.shape[2:]).view(np.float32)
+            read = np.empty((*sheets.shape[1:3], len(kinds), sheets.shape[4]), np.float32)
+            ends = np.searchsorted(3 * closure.levels + kinds, np.arange(len(sheets) + 1))
+            for sheet, (first, end) in zip(sheets, itertools.pairwise(ends), strict=True):
+                np.matmul(reader[first:end], sheet, out=read[:, :, first:end])
+            read = read.view(np.complex64)
+        means, gradients = read.swapaxes(0, 1)
         return means + gradients * closure.centroid[:, None].astype(np.float32), gradients
 
 
@@ -70,7 +76,7 @@ def face_fields(
     sharpness: float,
     positions: Array,
     poses: Array | None,
-) -> Iterator[tuple[Patterns, Patterns]]:
+) -> Iterator[Patterns]:
     """a of W6 for the drive and for the sensors, for one run of positions after another.
 
     `sharpness` is the least distance from a source to the loss.
@@ -79,26 +85,28 @@ def face_fields(
     cos, sin = math.cos(placing.direction), math.sin(placing.direction)
     axes = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, -1 if stack.far else 1]], np.float32)
     offsets = local @ axes[:2, :2] * placing.pitch / (1, placing.metres)
-    weights = _depth_weights(probe, stack, placing.flattened)[:, None].astype(np.complex64)
+    weights = _depth_weights(probe.surface.v, stack, placing.flattened)
+    # [frequency, kind, (mean, gradient), level, component, node]
+    weights = (weights[..., None, :] * axes[:, None, None, : probe.components, None])[None]
     # The conductivity acts on the depth nodes alone, so it costs least on these weights.
     if (factor := probe.conductivity.factor(poses)) != 1:
         assert poses is not None
-        weights = weights @ probe.conductivity.matrices(factor)[0][:, None].astype(np.complex64)
+        weights = weights @ probe.conductivity.matrices(factor)[0][:, None, None, None]
         poses = poses * (np.arange(poses.shape[1]) < poses.shape[1] - 1)
-    levels = weights.shape[3]
-    weights = weights.reshape(3, weights.shape[1], 2 * levels, -1)
+    weights = weights.reshape(len(weights), -1, math.prod(weights.shape[4:]))
 
-    def on_faces(field: Array) -> Patterns:
-        """From field[source, point, component, frequency, node]."""
+    def reduced(field: Array) -> tuple[Array, Array]:
+        """The mix, and the field of each pattern, from field[source, point, component, …]."""
         mix, unmix = _patterns(field[..., 0, [0, -1]])
-        flat = np.ascontiguousarray(field).reshape(len(field), -1).view(np.float32)
-        _, points, components, frequencies, nodes = field.shape
-        few = (flat.T @ unmix).reshape(points, components, frequencies, nodes, 2, -1)
-        few = few.transpose(1, 2, 3, 0, 5, 4).reshape(components, -1)
-        along = (axes[:, :components] @ few).view(np.complex64).reshape(3, frequencies, nodes, -1)
-        samples = (weights @ along).reshape(3, frequencies, 2, levels, points, -1)
-        samples = np.ascontiguousarray(samples.transpose(0, 3, 4, 2, 1, 5))
-        return Patterns(mix, samples, reader, grid.kinds)
+        few = unmix.T @ field.reshape(len(field), -1).view(np.float32)
+        return mix, few.view(np.complex64).reshape(-1, *field.shape[1:])
+
+    def on_levels(few: Array) -> Array:
+        """As `Patterns.samples`, from few[pattern, point, component, frequency, node]."""
+        patterns, points, _, frequencies, _ = few.shape
+        by_node = few.transpose(3, 2, 4, 1, 0).reshape(frequencies, -1, points * patterns)
+        samples = (weights @ by_node).reshape(frequencies, 3, 2, -1, points, patterns)
+        return np.ascontiguousarray(samples.transpose(3, 1, 0, 2, 4, 5))
 
     sensors = sum(len(design.places) for design in probe.sensors)
     run = max(min(MOST_SAMPLES // local.shape[1], MOST_SOURCES) // sensors, 1)
@@ -108,19 +116,21 @@ def face_fields(
             _mean(field(at, placing.centre + offset, posed) for offset in offsets)
             for field in (probe.drive_field, probe.sensor_fields)
         )
-        yield on_faces(drive), on_faces(sensed.reshape(-1, *sensed.shape[2:]))
+        mixes, few = zip(reduced(drive), reduced(sensed.reshape(-1, *drive.shape[1:])), strict=True)
+        by_sensor = mixes[1].reshape(len(at), sensors, -1)
+        yield Patterns(mixes[0], by_sensor, on_levels(np.concatenate(few)), reader, grid.kinds)
 
 
-def _samples(grid: Grid, sharpness: float) -> tuple[Array, Any]:
-    """Points [set, point, 2] in pitches, and the matrix [site, point] that reads a field from
-    its mean over the sets.
+@lru_cache(8)
+def _samples(grid: Grid, sharpness: float) -> tuple[Array, Array]:
+    """Points [set, point, 2] in pitches, and the reader that takes a field's mean over the sets.
 
     A smooth field is a polynomial through a few of Chebyshev's points. A sharp one is taken on the
     faces themselves, and as a mean if they are wide.
     """
     halves = np.abs(grid.points).max(axis=0) + 1e-9
     counts = np.ceil(2 + POINTS_PER_DISTANCE * 2 * halves / sharpness).astype(int)
-    local, point = np.unique(grid.points, axis=0, return_inverse=True)
+    local, point = np.unique(grid.points @ [1, 1j], return_inverse=True)
     if counts.prod() < min(len(local), MOST_POINTS):
         nodes = [np.polynomial.chebyshev.chebpts1(count) for count in counts]
         along, across = (
@@ -133,8 +143,8 @@ def _samples(grid: Grid, sharpness: float) -> tuple[Array, Any]:
         count = math.ceil(max(grid.steps) / (2 * sharpness))
         line = (np.arange(count) + 0.5) / count - 0.5
         spread = np.stack(np.meshgrid(line, [0.0] if grid.crack else line), axis=-1)
-        points = local + spread.reshape(-1, 1, 2) * grid.steps
-        reader = scipy.sparse.eye_array(len(local), dtype=np.float32, format="csr")[point]
+        points = local.view(float).reshape(-1, 2) + spread.reshape(-1, 1, 2) * grid.steps
+        reader = point
     return points, reader
 
 
@@ -160,7 +170,8 @@ def _patterns(field: Array) -> tuple[Array, Array]:
     return (mix * sizes).astype(np.float32), (mix / sizes).astype(np.float32)
 
 
-def _depth_weights(probe: Probe, stack: Stack, flattened: float) -> Array:
+@lru_cache(8)
+def _depth_weights(around: ecimg.Axis, stack: Stack, flattened: float) -> Array:
     """[kind, (mean, gradient), level, node]: takes a tabulated A to a = √(s · thickness) · A."""
     wall, layers = stack.wall, stack.layers
     moments = np.zeros((2, len(layers.thickness), wall.nodes))
@@ -168,7 +179,7 @@ def _depth_weights(probe: Probe, stack: Stack, flattened: float) -> Array:
         for metal, nodes, top, bottom in wall.between(*sorted((first, last))):
             depths, lengths = gauss_between(top, bottom, metal.nodes)
             # A pipe's cells widen with their radius. The drive and the sensor share the factor.
-            widening = np.sqrt([probe.surface.v.metres(depth) / flattened for depth in depths])
+            widening = np.sqrt([around.metres(depth) / flattened for depth in depths])
             tests = np.array([depths**0, 12 * ((depths - first) / (last - first) - 0.5)])
             shares = widening * lengths / (bottom - top)
             moments[:, level, nodes] = tests * shares @ metal.interpolation(depths)

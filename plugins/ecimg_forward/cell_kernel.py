@@ -9,13 +9,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
+from ecimg_forward.compiling import compiled
 from ecimg_forward.numerics import Array, gauss
 
 ALONG, ACROSS, NORMAL = range(3)
-# The kernel is splined through this many values of log K. Twice as many change it by under 1e-4.
-WAVENUMBERS = 40
+# The kernel is computed at this many values of log K, and read by a polynomial through the nearest.
+# Twice as many change it by under 1e-4.
+WAVENUMBERS, NEAREST = 40, 6
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,15 @@ def _phases(step: float, count: int) -> tuple[Array, Array]:
     return math.pi * root**2, 2 * root * weights
 
 
+def _interpolation(steps: Array) -> Array:
+    """[node, …]: Lagrange's weights, at places that are so many steps from the first node."""
+    first = np.clip(steps.astype(int) - NEAREST // 2 + 1, 0, WAVENUMBERS - NEAREST).reshape(-1, 1)
+    powers = np.vander(steps.ravel() - first[:, 0], NEAREST)
+    weights, near = np.zeros((WAVENUMBERS, steps.size)), np.arange(NEAREST)
+    np.put_along_axis(weights.T, first + near, powers @ np.linalg.inv(np.vander(near)), axis=1)
+    return weights.reshape(-1, *steps.shape)
+
+
 class CellKernel:
     """R between any two faces of a grid of `counts` cells (along, across), by W4.
 
@@ -90,49 +100,45 @@ class CellKernel:
         k = np.hypot(ku, kv)
         floor = np.maximum(k, 0.02 / span)
         nodes = np.linspace(math.log(floor.min()), math.log(k.max()), WAVENUMBERS)
-        spline = scipy.interpolate.CubicSpline(nodes, np.eye(WAVENUMBERS))(np.log(floor))
-        spline = spline.transpose(2, 0, 1) * np.outer(weights, weights_u)
+        shares = _interpolation((np.log(floor) - nodes[0]) / (nodes[1] - nodes[0]))
+        shares *= np.outer(weights, weights_u)
         tt, ll, lz, zz = depth_kernels(layers, q, np.exp(nodes)).astype(np.complex64)
         cos, sin = ku / k, kv / k
 
         def summed(factor: Array | float, odd_u: bool, odd_v: bool, depth: Array) -> Array:
-            """[frequency, offset across, offset along, level, level]. Odd offsets are halves."""
+            """[offset across, offset along, level, level, frequency]. Odd offsets are halves."""
             along, across = (
                 (np.sin if odd else np.cos)(np.outer(np.arange(count + 1) + odd / 2, phase))
                 for odd, count, phase in zip(
                     (odd_u, odd_v), counts, (phase_u, phase_v), strict=True
                 )
             )
-            lateral = (across @ (spline * factor) @ along.T).reshape(WAVENUMBERS, -1)
-            flat = np.ascontiguousarray(depth.swapaxes(0, 1)).reshape(q.size, WAVENUMBERS, -1)
+            lateral = (across @ (shares * factor) @ along.T).reshape(WAVENUMBERS, -1)
+            flat = np.ascontiguousarray(np.moveaxis(depth, 1, -1)).reshape(WAVENUMBERS, -1)
             product = (lateral.T.astype(np.float32) @ flat.view(np.float32)).view(np.complex64)
-            return product.reshape(q.size, len(across), len(along), *depth.shape[2:])
+            return product.reshape(len(across), len(along), *depth.shape[2:], q.size)
 
         uu = summed(cos**2, False, False, ll - tt) + (both := summed(1.0, False, False, tt))
         vv = summed(sin**2, False, False, ll - tt) + both
         uv = summed(cos * sin, True, True, tt - ll)
         uz, vz = summed(cos, True, False, lz), summed(sin, False, True, lz)
-        zu, zv = -uz.swapaxes(-1, -2), -vz.swapaxes(-1, -2)
-        table = np.stack([uu, uv, uz, uv, vv, vz, zu, zv, summed(1.0, False, False, zz)], axis=1)
-        self._shape, self._table = table.shape[2:], table.reshape(q.size, -1)
+        zu, zv = -uz.swapaxes(2, 3), -vz.swapaxes(2, 3)
+        self._table = np.stack([uu, uv, uz, uv, vv, vz, zu, zv, summed(1.0, False, False, zz)])
 
-    def matrices(self, kinds: Array, places: Array, sites: Array, levels: Array) -> Array:
-        """[frequency, face, face], for faces at `sites[face]` and `levels[face]`.
-
-        A site is a column of faces, of `kinds[site]`, at `places[site, 2]` in half cells.
-        """
-        used, site = np.unique(sites, return_inverse=True)
-        kind, (du, dv) = kinds[used], (np.subtract.outer(x, x) for x in places[used].T)
-        rows, columns, depth, _ = self._shape
-        pair = ((3 * kind[:, None] + kind) * rows + abs(dv) // 2) * columns + abs(du) // 2
-        # R is odd along each axis on which the two faces are half a cell out of step.
-        flipped = ((du < 0) & (du % 2 == 1)) ^ ((dv < 0) & (dv % 2 == 1))
-        index = (pair * depth**2).take(site, axis=1).take(site, axis=0)
-        index += levels
-        index += depth * levels[:, None]
-        sign = (
-            np.where(flipped, np.float32(-1), np.float32(1)).take(site, axis=1).take(site, axis=0)
-        )
-        matrices = self._table.take(index, axis=1)
-        matrices *= sign
+    def matrices(self, kinds: Array, places: Array, levels: Array) -> Array:
+        """[frequency, face, face], on and above the diagonal. `places` are in half cells."""
+        matrices = np.zeros((self._table.shape[-1], len(kinds), len(kinds)), np.complex64)
+        _gather(self._table, kinds, places, levels, matrices)
         return matrices
+
+
+@compiled
+def _gather(table: Array, kinds: Array, places: Array, levels: Array, matrices: Array) -> None:
+    for i in range(np.uint64(len(kinds))):
+        for j in range(i, np.uint64(len(kinds))):
+            du, dv = places[i, 0] - places[j, 0], places[i, 1] - places[j, 1]
+            # R is odd along each axis on which the two faces are half a cell out of step.
+            sign = np.float32(1 - 2 * ((du < 0) & du ^ (dv < 0) & dv))
+            entry = table[3 * kinds[i] + kinds[j], abs(dv) // 2, abs(du) // 2, levels[i], levels[j]]
+            for f in range(len(matrices)):
+                matrices[f, i, j] = sign * entry[f]

@@ -4,9 +4,9 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ecimg_forward.cell_kernel import ACROSS, ALONG, NORMAL, Layers
 from ecimg_forward.numerics import Array
@@ -64,20 +64,30 @@ class Stack:
         return np.array([[starts, starts, low], [rises, rises, spans]])
 
 
-@dataclass(frozen=True, eq=False)
-class Closure:
-    """The faces that a loss closes, wholly or in part. Face = site · levels + level."""
+class Rates(NamedTuple):
+    """How faces change with the table: one row for each sample on a slope of the loss."""
 
     faces: Array
+    """[sample]: its place among the closure's faces."""
+    entries: Array
+    """[sample, corner]: the entries of the table that it reads."""
+    weights: Array
+    """[sample, corner]."""
+    derivatives: Array
+    """[sample, 2]: of its face's resistance and centroid, by the loss there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """The faces that a loss closes, wholly or in part, by level and then by site."""
+
+    levels: Array
+    sites: Array
     resistance: Array
     """[face]: (1 − x)/x, for a closed share x."""
     centroid: Array
     """[face]: the middle of the closed part, in layers from the middle of its layer."""
-    moving: Array
-    """Those among `faces` that change with the loss."""
-    resistance_jacobian: scipy.sparse.csc_array
-    """[entry of the table, moving face]."""
-    centroid_jacobian: scipy.sparse.csc_array
+    rates: Rates
 
 
 @dataclass(frozen=True)
@@ -137,9 +147,9 @@ class Grid:
         return (self.places - self.counts) * self.steps / 2
 
     @cached_property
-    def _sampling(self) -> tuple[scipy.sparse.csr_array, Array, Array]:
-        """The matrix [sample, entry] that reads the table on the faces; each sample's site and
-        its share of that site."""
+    def _sampling(self) -> tuple[Array, Array, Array, Array]:
+        """For each sample of the table on a face: the entries and weights [sample, corner] that
+        read it, its site, and the share of that site which it can close."""
         count = max(math.ceil(max(self.steps)), 3)
         line, none = (np.arange(count) + 0.5) / count - 0.5, np.zeros(1)
         across = none if self.crack else line
@@ -151,13 +161,10 @@ class Grid:
             points.append((self.points[own, None] + offsets).reshape(-1, 2))
             sites.append(np.repeat(own, len(offsets)))
         site = np.concatenate(sites)
-        return (
-            self._interpolation(np.concatenate(points) * (1, not self.crack)),
-            site,
-            1 / np.bincount(site)[site],
-        )
+        entries, weights = self._interpolation(np.concatenate(points) * (1, not self.crack))
+        return entries, weights, site, (MOST_CLOSED[self.kinds] / np.bincount(site))[site]
 
-    def _interpolation(self, points: Array) -> scipy.sparse.csr_array:
+    def _interpolation(self, points: Array) -> tuple[Array, Array]:
         rows, columns = self.shape
         u, v = (points + np.array([columns - 1, rows - 1]) / 2).T
         column = np.floor(u).astype(int)[:, None] + (0, 1, 0, 1)
@@ -165,47 +172,47 @@ class Grid:
         weights = (1 - abs(u[:, None] - column)) * (1 - abs(v[:, None] - row))
         row = row % rows if self.turn else row
         inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows) & (weights > 1e-9)
-        entries = np.nonzero(inside)[0], (row * columns + column)[inside]
-        return scipy.sparse.csr_array((weights[inside], entries), (len(points), rows * columns))
+        return (row * columns + column) * inside, weights * inside
 
     def closure(self, stack: Stack, loss: Array, pitch: float) -> Closure:
         """What a table of wall loss closes, by W5."""
-        reading, site, share = self._sampling
-        kind, levels = self.kinds[site], stack.ramps.shape[2]
-        share, lateral = (share * MOST_CLOSED[kind])[:, None], (kind != NORMAL)[:, None]
+        entries, weights, sites, shares = self._sampling
+        read = np.einsum("sc,sc->s", loss.ravel()[entries], weights)
+        lost = np.flatnonzero(read > 0)
+        kind, shape = self.kinds[sites[lost]], (stack.ramps.shape[2], self.kinds.size)
         starts, rises = stack.ramps[:, kind]
-        fill = ((reading @ loss.ravel())[:, None] - starts) / rises - TIP_SETBACK * self.crack
-        fill = np.clip(fill, 0, 1)
-        face, size = site[:, None] * levels + np.arange(levels), self.kinds.size * levels
+        fill = (read[lost, None] - starts) / rises - TIP_SETBACK * self.crack
+        # From here on, one item for each level that a sample closes.
+        sample, level = closing = np.nonzero(fill > 0)
+        fill, rise, lateral = fill[closing].clip(max=1), rises[closing], kind[sample] != NORMAL
+        sample = lost[sample]
+        face, share = level * shape[1] + sites[sample], shares[sample]
         x, moment = (
-            np.bincount(face.ravel(), (share * part).ravel(), size)
+            np.bincount(face, share * part, math.prod(shape)).reshape(shape)
             for part in (fill, lateral * fill * (fill - 1) / 2)
         )
         # A face that no current could cross in any case needs no unknown.
-        needed = (x > 1e-9).reshape(-1, levels)
-        needed[self.kinds == NORMAL] &= ~self._dead_ends(x.reshape(-1, levels))
-        faces = np.flatnonzero(needed)
-        x, centroid = x[faces], moment[faces] / x[faces]
-
-        sample, _ = rising = np.nonzero((fill > 0) & (fill < 1) & needed.ravel()[face])
-        own, rate = np.searchsorted(faces, face[rising]), (share / rises)[rising]
-        by_centroid = rate * lateral[sample, 0] * (fill[rising] - 0.5 - centroid[own]) / x[own]
-        resistance, by_resistance = 1 / x - 1, -rate / x[own] ** 2
+        needed = x > 1e-9
+        needed[:, self.kinds == NORMAL] &= ~self._dead_ends(x)
+        levels, sites = np.nonzero(needed)
+        x, centroid = x[needed], moment[needed] / x[needed]
+        crowding = np.ones(len(x))
         if self.crack:
-            narrow = np.diff(stack.edges)[faces % levels] / (self.steps[1] * pitch)
-            crowding = 1 + narrow * (self.kinds[faces // levels] == ACROSS)
-            resistance, by_resistance = resistance / crowding, by_resistance / crowding[own]
-        moving, row = np.unique(own, return_inverse=True)
-        first, second = (
-            (scipy.sparse.csr_array((by, (row, sample)), (moving.size, site.size)) @ reading).T
-            for by in (by_resistance, by_centroid)
-        )
-        return Closure(faces, resistance, centroid, moving, first, second)
+            narrow = np.diff(stack.edges)[levels] / (self.steps[1] * pitch)
+            crowding += narrow * (self.kinds[sites] == ACROSS)
+
+        rising = (fill < 1) & needed.ravel()[face]
+        own, sample = np.cumsum(needed)[face[rising]] - 1, sample[rising]
+        by_resistance = -1 / (x * crowding)[own]
+        by_centroid = lateral[rising] * (fill[rising] - 0.5 - centroid[own])
+        derivatives = np.array([by_resistance, by_centroid]) * (share / rise)[rising] / x[own]
+        rates = Rates(own, entries[sample], weights[sample], derivatives.T)
+        return Closure(levels, sites, (1 / x - 1) / crowding, centroid, rates)
 
     def _dead_ends(self, x: Array) -> Array:
-        """[cell, level]: whether a cell is sealed sideways, as all nearer the opening then are."""
-        shut = np.zeros((*(2 * count + 1 for count in self.counts), x.shape[1]), bool)
-        shut[tuple(self.places.T)] = x > MOST_CLOSED[ALONG] - 1e-9
-        shut[:, -1] = shut[:, 0]
+        """[level, cell]: whether a cell is sealed sideways, as all nearer the opening then are."""
+        shut = np.zeros((len(x), *(2 * count + 1 for count in self.counts)), bool)
+        shut[:, *self.places.T] = x > MOST_CLOSED[ALONG] - 1e-9
+        shut[..., -1] = shut[..., 0]
         u, v = self.places[self.kinds == NORMAL].T
-        return shut[u - 1, v] & shut[u + 1, v] & shut[u, v - 1] & shut[u, v + 1]
+        return shut[:, u - 1, v] & shut[:, u + 1, v] & shut[:, u, v - 1] & shut[:, u, v + 1]

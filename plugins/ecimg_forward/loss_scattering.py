@@ -6,17 +6,17 @@ As for a `Void`, the fields in a pipe are the pipe's own, and the kernel is that
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy
 
 import ecimg
 from ecimg_forward.cell_fields import Patterns, Placing, face_fields
 from ecimg_forward.cell_kernel import CellKernel
-from ecimg_forward.cells import Closure, Grid, Stack
+from ecimg_forward.cells import Closure, Grid, Rates, Stack
+from ecimg_forward.cholesky import Cholesky
+from ecimg_forward.compiling import compiled
 from ecimg_forward.numerics import MU0, Array
 from ecimg_forward.probe import Probe
 from ecimg_forward.wall import Wall
@@ -66,14 +66,21 @@ class _System:
     grid: Grid
     stack: Stack
     closure: Closure
-    factors: list[tuple[Array, Array]]
-    """LU, for each frequency. Without them, the currents are those of first order."""
+    factors: Cholesky | None
+    """G. Without it, the currents are those of first order, and G is diagonal."""
 
-    def currents(self, frequency: int, loads: Array) -> Array:
-        """P[face, pattern], from a[face, pattern]."""
-        if not self.factors:
-            return loads / (1 + self.closure.resistance[:, None]).astype(np.float32)
-        return scipy.linalg.lapack.cgetrs(*self.factors[frequency], loads)[0]
+    def loaded(self, fields: Patterns) -> tuple[Array, Array]:
+        """G⁻ᵀa, and the gradient of a: [frequency, face, pattern]."""
+        loads, gradients = fields.on(self.closure)
+        return self.factors.forward(loads) if self.factors else loads / self._diagonal, gradients
+
+    def currents(self, loaded: Array) -> Array:
+        """P, from G⁻ᵀa."""
+        return self.factors.backward(loaded) if self.factors else loaded / self._diagonal
+
+    @property
+    def _diagonal(self) -> Array:
+        return np.sqrt(1 + self.closure.resistance[:, None], dtype=np.float32)
 
 
 class LossScatterer:
@@ -84,6 +91,7 @@ class LossScatterer:
         self._kernels = lru_cache(8)(self._tabulate)
         self._systems = lru_cache(3)(self._solve)
         self._fields = lru_cache(6)(self._sample)
+        self._loaded = lru_cache(2)(_System.loaded)
 
     def response(
         self, loss: ecimg.WallLoss, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
@@ -91,43 +99,33 @@ class LossScatterer:
         """[position, frequency, sensor], by W6."""
         system, runs, scale = self._prepare(loss, positions, poses, fidelity)
         signal, first = np.zeros((len(positions), *self._channels), complex), 0
-        for drive, sensors in runs:
-            own = slice(first, first := first + len(drive.mix))
-            mix = sensors.mix.reshape(len(drive.mix), self._channels[1], -1)
-            driving, sensing = (fields.on(system.closure)[0] for fields in (drive, sensors))
-            for f in range(len(scale)):
-                coupling = system.currents(f, driving[f]).T @ sensing[f]
-                signal[own, f] = scale[f] * np.einsum("psb,pb->ps", mix, drive.mix @ coupling)
-        return signal
+        for fields in runs:
+            own = slice(first, first := first + len(fields.drive))
+            driving, sensing = np.split(self._loaded(system, fields)[0], fields.drive.shape[1:], 2)
+            coupling = fields.drive @ (driving.swapaxes(1, 2) @ sensing)
+            signal[own] = coupling.swapaxes(0, 1) @ fields.sensors.swapaxes(1, 2)
+        return signal * scale[:, None]
 
     def jacobian(
         self, loss: ecimg.WallLoss, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
     ) -> Array:
         """[position, frequency, sensor, row, column], by W7."""
         system, runs, scale = self._prepare(loss, positions, poses, fidelity)
-        jacobian = np.zeros((len(positions), *self._channels, loss.loss.size), np.complex64)
-        closure, first = system.closure, 0
-        by_resistance = -closure.resistance_jacobian.astype(np.float32)
-        by_centroid = closure.centroid_jacobian.astype(np.float32)
-
-        def on_moving(fields: Patterns, count: int) -> Iterator[Array]:
-            """For each frequency, P and the gradient of a: [2, moving face, position, source]."""
-            for f, (loads, gradients) in enumerate(zip(*fields.on(closure), strict=True)):
-                both = np.stack([system.currents(f, loads), gradients])[:, closure.moving]
-                shape = *both.shape[:2], count, len(fields.mix) // count
-                yield (both @ fields.mix.T).reshape(shape)
-
-        for drive, sensors in runs:
-            count = len(drive.mix)
-            own, flat = slice(first, first := first + count), (-1, len(sensors.mix))
-            pairs = zip(on_moving(drive, count), on_moving(sensors, count), strict=True)
-            for f, (driving, (sensed, sensor_gradient)) in enumerate(pairs):
-                driven, drive_gradient = driving * np.complex64(scale[f])
-                shifted = driven * sensor_gradient + drive_gradient * sensed
-                summed = by_resistance @ (driven * sensed).reshape(flat).view(np.float32)
-                summed += by_centroid @ shifted.reshape(flat).view(np.float32)
-                jacobian[own, f] = summed.view(np.complex64).T.reshape(count, -1, loss.loss.size)
-        return jacobian.reshape(*jacobian.shape[:3], *loss.loss.shape)
+        jacobian = np.zeros((loss.loss.size, len(positions), *self._channels), np.complex64)
+        rates, first = system.closure.rates, 0
+        moving, rows = np.unique(rates.faces, return_inverse=True)
+        for fields in runs if moving.size else ():
+            loaded, gradients = self._loaded(system, fields)
+            # P and the gradient of a: [2, frequency, moving face, pattern].
+            both = np.stack([system.currents(loaded)[:, moving], gradients[:, moving]])
+            driving, sensing = np.split(both, fields.drive.shape[1:], axis=3)
+            driven = driving @ fields.drive.T * scale[:, None, None].astype(np.complex64)
+            sensed = sensing @ fields.sensors.reshape(-1, sensing.shape[3]).T
+            sensed = sensed.reshape(*driven.shape, -1)
+            own = np.zeros((loss.loss.size, len(fields.drive), *self._channels), np.complex64)
+            _add_by_entry(rates, rows, driven, sensed, own.reshape(len(own), -1).view(np.float32))
+            jacobian[:, first : (first := first + len(fields.drive))] = own
+        return np.moveaxis(jacobian, 0, -1).reshape(*jacobian.shape[1:], *loss.loss.shape)
 
     @cached_property
     def _channels(self) -> tuple[int, int]:
@@ -135,7 +133,7 @@ class LossScatterer:
 
     def _prepare(
         self, loss: ecimg.WallLoss, positions: Array, poses: Array | None, fidelity: ecimg.Fidelity
-    ) -> tuple[_System, list[tuple[Patterns, Patterns]], Array]:
+    ) -> tuple[_System, list[Patterns], Array]:
         """The solved system, the fields on its faces, and the factor [frequency] of W6."""
         positions = np.asarray(positions, dtype=float)
         probe, wall, far = self._probe, self._probe.wall_at(poses), loss.side == "far"
@@ -154,7 +152,7 @@ class LossScatterer:
         placing = Placing(loss.centre, loss.direction, loss.pitch, middle, flattened)
         pose_bytes = None if poses is None else np.asarray(poses, dtype=float).tobytes()
         runs = []
-        if system.closure.faces.size and len(positions):
+        if system.closure.sites.size and len(positions):
             runs = self._fields(system.grid, system.stack, placing, positions.tobytes(), pose_bytes)
         area = math.prod(system.grid.steps) * loss.pitch**2 * flattened / middle
         return system, runs, 1j * probe.omegas * wall.metals[0].conductivity * probe.gain * area
@@ -169,7 +167,7 @@ class LossScatterer:
         crack, loss = table.opening is not None, np.frombuffer(table.loss)
         skin_depths = probe.wall.skin_depths(probe.omegas.max())
         layers = round(effort.layers * min(max(skin_depths / 4, 1), 3) * (1.5 if crack else 1))
-        stack = Stack(table.wall, table.far, layers)
+        stack = _stack(table.wall, table.far, layers)
         girth, opening = math.inf, None
         if table.opening is not None:
             opening = max(table.opening, TIGHTEST * probe.wall.thickness) / table.pitch
@@ -180,17 +178,15 @@ class LossScatterer:
         while True:
             grid = _grid(table.shape, effort.step * 2 ** (max(rung, 0) / 4), girth, opening)
             closure = grid.closure(stack, loss, table.pitch)
-            if closure.faces.size <= effort.unknowns:
+            if closure.sites.size <= effort.unknowns:
                 break
-            rung = max(rung, 0) + math.ceil(2 * math.log2(closure.faces.size / effort.unknowns))
-        if table.fidelity == "linear" or not closure.faces.size:
-            return _System(grid, stack, closure, [])
-        sites, levels = np.divmod(closure.faces, len(stack.layers.thickness))
-        kernel = self._kernels(grid, stack, table.pitch, girth)
-        matrices = kernel.matrices(grid.kinds, grid.places, sites, levels)
+            rung = max(rung, 0) + math.ceil(2 * math.log2(closure.sites.size / effort.unknowns))
+        if table.fidelity == "linear" or not closure.sites.size:
+            return _System(grid, stack, closure, None)
+        kernel, sites = self._kernels(grid, stack, table.pitch, girth), closure.sites
+        matrices = kernel.matrices(grid.kinds[sites], grid.places[sites], closure.levels)
         np.einsum("fii->fi", matrices)[...] += closure.resistance
-        factors = [scipy.linalg.lapack.cgetrf(each.T, overwrite_a=True)[:2] for each in matrices]
-        return _System(grid, stack, closure, factors)
+        return _System(grid, stack, closure, Cholesky(matrices))
 
     def _tabulate(self, grid: Grid, stack: Stack, pitch: float, girth: float) -> CellKernel:
         middle, flattened = self._metres(stack.far)
@@ -201,11 +197,36 @@ class LossScatterer:
 
     def _sample(
         self, grid: Grid, stack: Stack, placing: Placing, positions: bytes, poses: bytes | None
-    ) -> list[tuple[Patterns, Patterns]]:
+    ) -> list[Patterns]:
         at = np.frombuffer(positions).reshape(-1, 2)
         posed = None if poses is None else np.frombuffer(poses).reshape(len(at), -1)
         sharpness = self._lift_off + (stack.wall.thickness / 4 if stack.far else 0)
         return list(face_fields(self._probe, grid, stack, placing, sharpness, at, posed))
 
 
-_grid = lru_cache(16)(Grid.over)
+_grid, _stack = lru_cache(16)(Grid.over), lru_cache(16)(Stack)
+
+
+@compiled
+def _add_by_entry(rates: Rates, rows: Array, driven: Array, sensed: Array, out: Array) -> None:
+    """W7, added to out[entry, (position, frequency, sensor)], which is complex, as pairs of reals.
+
+    `driven` and `sensed` are [(P, gradient of a), frequency, face, position], and `sensed` has a
+    last axis of sensors. `rows[sample]` is the face there of each of the `rates`.
+    """
+    _, frequencies, faces, positions, sensors = sensed.shape
+    terms = np.empty((2, faces, positions, frequencies, sensors), np.complex64)
+    for f, face, p in np.ndindex(frequencies, faces, positions):
+        current, gradient = driven[0, f, face, p], driven[1, f, face, p]
+        for s in range(np.uint64(sensors)):
+            own, own_gradient = sensed[0, f, face, p, s], sensed[1, f, face, p, s]
+            terms[0, face, p, f, s] = -current * own
+            terms[1, face, p, f, s] = current * own_gradient + gradient * own
+    flat = terms.reshape(2, faces, -1).view(np.float32)
+    for sample, face in enumerate(rows):
+        for corner in range(rates.entries.shape[1]):
+            entry, weight = rates.entries[sample, corner], rates.weights[sample, corner]
+            a = np.float32(weight * rates.derivatives[sample, 0])
+            b = np.float32(weight * rates.derivatives[sample, 1])
+            for i in range(np.uint64(flat.shape[2] if weight else 0)):
+                out[entry, i] += a * flat[0, face, i] + b * flat[1, face, i]

@@ -13,7 +13,6 @@ import numpy as np
 import ecimg
 from ecimg_forward.cache import cached, progress
 from ecimg_forward.conductivity import ConductivityMap
-from ecimg_forward.loss_scattering import LossScatterer
 from ecimg_forward.numerics import Array, gauss
 from ecimg_forward.polynomial import Monomials, SoundPart
 from ecimg_forward.poses import checked_poses
@@ -21,7 +20,9 @@ from ecimg_forward.probe import Probe, SourceTables
 from ecimg_forward.sections import Layer, Section, Winding
 from ecimg_forward.wall import Wall
 
+# These import Numba, which takes long to load.
 if TYPE_CHECKING:
+    from ecimg_forward.loss_scattering import LossScatterer
     from ecimg_forward.scattering import Scatterer
 
 # Beyond this many skin depths at the lowest frequency, a signal has fallen 400-fold on its way.
@@ -190,7 +191,9 @@ class TabulatedModel(ABC):
         return self._loss_scatterer.jacobian(loss, positions, poses, fidelity)
 
     @cached_property
-    def _loss_scatterer(self) -> LossScatterer:
+    def _loss_scatterer(self) -> "LossScatterer":
+        from ecimg_forward.loss_scattering import LossScatterer
+
         if self._wall.magnetic:
             raise NotImplementedError(
                 "the part is magnetic, and a free shape needs one that is not"
