@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from ecimg_sizing.least_squares import Fit, SetUp, fit, step
 from ecimg_sizing.likelihood import Likelihood, Scales
 from ecimg_sizing.readings import Array, Readings, power
 from ecimg_sizing.shapes import Parameters, Shape
-from ecimg_sizing.tuning import COUPLED, DEFECT_PRICE, RARE_PRICE
+from ecimg_sizing.tuning import COUPLED, DEFECT_PRICE, GAIN_ERROR, RARE_PRICE
+
+# The whole probe's gain and phase.
+GAIN = Parameters(*np.outer([0, -1, 1, 0, GAIN_ERROR, 1], [1, 1]))
 
 
 @dataclass(eq=False)
@@ -94,6 +98,11 @@ class Explanation:
         return self.likelihood.whiten(columns)
 
     @cached_property
+    def white_gain(self) -> Array:
+        """The whitened Jacobian of the modelled signal by the probe's gain and phase."""
+        return self.likelihood.whiten(np.multiply.outer([1, 1j], self.modelled))
+
+    @cached_property
     def penalties(self) -> dict[Candidate, float]:
         """Each candidate's price, prior misfit and Occam factor, log det(1 + Σ JᵀC⁻¹J)."""
         penalties = {}
@@ -140,6 +149,26 @@ class Explanation:
         """With some candidates in place of others."""
         kept = [candidate for candidate in self.candidates if candidate not in old]
         return replace(self, candidates=(*kept, *new), scales=self.likelihood.scales)
+
+    def reposed(self, **changes: Any) -> "Explanation":
+        """With another `set_up`, or `readings` with other poses, and the signals under those."""
+        moved = replace(self.swapped([], []), **changes)
+        posed = (replace(c, signal=standard_signal(c.shape, moved.posed)) for c in self.candidates)
+        return replace(moved, candidates=tuple(posed))
+
+    def relaxed(self, old: Candidate, new: Candidate) -> float:
+        """To first order, how much χ² would rise, were one candidate fitted in another's place.
+
+        The set-up and the gain move with it, since they may have been making up for the other.
+        """
+        misfits = []
+        for each in (old, new):
+            joined = Parameters.joined([each.shape.parameters.held, GAIN, self.set_up.parameters])
+            own = self.likelihood.whiten(each.jacobian)
+            white = np.concatenate([own, self.white_gain, self.white_set_up])
+            left = self.likelihood.whiten(self.residual + old.signal - each.signal)
+            misfits.append(left @ left - step(joined, white @ white.T, white @ left)[1])
+        return float(misfits[1] - misfits[0])
 
     def local(self, old: Collection[Candidate], rows: Array | None = None) -> "Local":
         """The problem of replacing some candidates, at the positions that see them best."""

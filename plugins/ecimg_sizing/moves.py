@@ -8,7 +8,7 @@ import numpy as np
 
 import ecimg
 from ecimg_sizing import starts
-from ecimg_sizing.explanation import Candidate, Explanation, standard_signal
+from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.least_squares import step
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Hole, Parameters, flat, gap
@@ -180,9 +180,8 @@ def repose(now: Explanation, wobble_poses: Array) -> Proposals:
     poses = kernel @ now.likelihood.wobble(now.residual) @ wobble_poses
     poses /= kernel.sum(axis=1, keepdims=True) + 1e-9
     if (np.abs(poses - readings.poses) > 0.05 * now.set_up.units).any():
-        moved = replace(now.swapped([], []), readings=replace(readings, poses=poses))
-        posed = [replace(c, signal=standard_signal(c.shape, moved.posed)) for c in now.candidates]
-        yield replace(moved, candidates=tuple(posed)).refitted(posed)
+        moved = now.reposed(readings=replace(readings, poses=poses))
+        yield moved.refitted(moved.candidates)
 
 
 def neighbours(now: Explanation, candidate: Candidate, within: float) -> list[Candidate]:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ecimg_sizing.explanation import Candidate, Explanation
+from ecimg_sizing.explanation import GAIN, Candidate, Explanation
 from ecimg_sizing.free.shapes import Pit
-from ecimg_sizing.free.tuning import HEAD_START, RIVAL, TEMPER, UNRESOLVED
+from ecimg_sizing.free.taper import Taper
+from ecimg_sizing.free.tuning import HEAD_START, RIVAL, TEMPER, UNFITTED, UNRESOLVED
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Parameters
-from ecimg_sizing.tuning import DEFECT_PRICE, DEPTH_ERROR, GAIN_ERROR, RARE_PRICE
+from ecimg_sizing.tuning import DEFECT_PRICE, DEPTH_ERROR, RARE_PRICE
 
 STEPS = 200
 START, END = np.triu_indices(STEPS + 1, 1)
@@ -25,8 +26,6 @@ PRIOR = np.select(
 # A depth's deviation in walls, per share of its signal that is left as a gain and phase. Where the
 # profile's wall was wrong, errors were two to four times that share.
 BIAS = 1.5
-# The whole probe's gain and phase.
-GAIN = Parameters(*np.outer([0, -1, 1, 0, GAIN_ERROR, 1], [1, 1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,8 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     """With its neighbours' shapes and the probe's set-up and gain left free."""
     bias = BIAS * _systematic(now, candidate)
     mass, covariance = _depths(now, candidate, now.white_set_up, bias)
-    for rival, other, odds in rivals(now, candidate):
+    for rival, odds in rivals(now, candidate):
+        other = now.swapped([candidate], [rival])
         mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
 
     start, end = candidate.shape.depths()[0]
@@ -55,21 +55,31 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     return Posterior(np.array(intervals), covariance)
 
 
-def rivals(
-    now: Explanation, candidate: Candidate
-) -> Iterator[tuple[Candidate, Explanation, float]]:
-    """Each other shape of the same defect that has a say, with its explanation and its odds."""
-    residual = now.likelihood.whiten(now.residual)
+def rivals(now: Explanation, candidate: Candidate) -> Iterator[tuple[Candidate, float]]:
+    """Each other shape of the same defect that has a say, with its odds."""
     for rival in candidate.history.rivals:
-        left = residual + now.likelihood.whiten(candidate.signal - rival.signal)
-        if rival is not candidate and left @ left < residual @ residual + 4 * DEFECT_PRICE:
-            other = now.swapped([candidate], [rival])
-            is_free = isinstance(rival.shape, Pit) or isinstance(candidate.shape, Pit)
-            if (worse := other.score - now.score) < RIVAL:
-                worse -= HEAD_START * (
-                    isinstance(rival.shape, Pit) > isinstance(candidate.shape, Pit)
-                )
-                yield rival, other, math.exp(-max(worse, 0) / 2 / (TEMPER if is_free else 1))
+        judge = _taper_odds if isinstance(rival.shape, Taper) else _fitted_odds
+        if rival is not candidate and (odds := judge(now, candidate, rival)):
+            yield rival, odds
+
+
+def _fitted_odds(now: Explanation, candidate: Candidate, rival: Candidate) -> float:
+    misfit = now.likelihood.misfit(now.residual + candidate.signal - rival.signal)
+    if misfit > now.likelihood.misfit(now.residual) + 4 * DEFECT_PRICE:
+        return 0
+    if (worse := now.swapped([candidate], [rival]).score - now.score) > RIVAL:
+        return 0
+    is_free, was_free = isinstance(rival.shape, Pit), isinstance(candidate.shape, Pit)
+    worse -= HEAD_START * (is_free > was_free)
+    return math.exp(-max(worse, 0) / 2 / (TEMPER if is_free or was_free else 1))
+
+
+def _taper_odds(now: Explanation, candidate: Candidate, rival: Candidate) -> float:
+    """A free shape that has been fitted knows its own sides better."""
+    if isinstance(candidate.shape, Pit) or (worse := now.relaxed(candidate, rival)) > RIVAL:
+        return 0
+    dearer = max(rival.shape.price - candidate.shape.price, 0)
+    return math.exp(-max(worse / TEMPER + dearer, 0) / 2)
 
 
 def _systematic(now: Explanation, candidate: Candidate) -> float:
@@ -95,13 +105,13 @@ def _depths(
     group = [candidate, *now.coupled(candidate)]
     parts = [each.shape.parameters for each in group]
     joined = Parameters.joined([*parts, now.set_up.parameters, GAIN])
-    gain = now.likelihood.whiten(np.multiply.outer([1, 1j], now.modelled))
     depths, rows = candidate.shape.depths()
     own = rows.shape[1]
     rows = np.pad(rows, [(0, 0), (0, len(joined.values) - own)])
     varied = joined.free | rows.any(axis=0)
     varied[:own] |= isinstance(candidate.shape, Pit)
-    white = np.concatenate([*(now.white[each] for each in group), set_up, gain]) * varied[:, None]
+    white = np.concatenate([*(now.white[each] for each in group), set_up, now.white_gain])
+    white *= varied[:, None]
     curvature = white @ white.T
     covariance = np.linalg.inv(curvature + np.diag(joined.spread**-2.0))
     if isinstance(shape := candidate.shape, Pit):
@@ -111,7 +121,9 @@ def _depths(
         return np.mean([_drawn(shape, each, bias) for each in both], axis=0), both[1]
     downhill = white @ now.likelihood.whiten(now.residual) - varied * joined.offsets / joined.spread
     gaps = np.column_stack([START, END]) / STEPS - depths - rows @ covariance @ downhill
-    precision = np.linalg.inv(rows @ covariance @ rows.T + (DEPTH_ERROR**2 + bias**2) * np.eye(2))
+    unfitted = isinstance(shape, Taper) * UNFITTED * np.ptp(depths) * rows.any(axis=1)
+    errors = np.diag(DEPTH_ERROR**2 + bias**2 + unfitted**2)
+    precision = np.linalg.inv(rows @ covariance @ rows.T + errors)
     exponent = (gaps @ precision * gaps).sum(axis=1)
     mass = PRIOR * np.exp((exponent.min() - exponent) / 2)
     return mass / mass.sum(), covariance[:own, :own]

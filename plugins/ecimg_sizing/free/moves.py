@@ -8,8 +8,8 @@ import numpy as np
 
 import ecimg
 from ecimg_sizing import damage
-from ecimg_sizing.explanation import Candidate, Explanation, History, Local, standard_signal
-from ecimg_sizing.free import starts, valley
+from ecimg_sizing.explanation import Candidate, Explanation, History, Local
+from ecimg_sizing.free import starts, taper, valley
 from ecimg_sizing.free.fitting import Trial, descend, settle
 from ecimg_sizing.free.layout import Side
 from ecimg_sizing.free.shapes import Pit
@@ -17,7 +17,7 @@ from ecimg_sizing.free.tuning import MEET, MOST_DOMES, RIVAL, SLACK
 from ecimg_sizing.least_squares import Fit
 from ecimg_sizing.moves import Proposals
 from ecimg_sizing.shapes import THINNEST, Groove, Shape, gap
-from ecimg_sizing.tuning import CLOSE_FIT
+from ecimg_sizing.tuning import CLOSE_FIT, RARE_PRICE, UNCLEAR
 
 
 def overlapping(now: Explanation, blamed: Sequence[Candidate]) -> list[list[Candidate]]:
@@ -50,6 +50,11 @@ def free_up(now: Explanation, old: Sequence[Candidate], history: History) -> Pro
     if isinstance(old[0].shape, Groove):
         history.rivals.append(valley.fitted(now, old[0], history))
         return
+    if len(old) == 1 and taper.is_plain(old[0]):
+        tapers = taper.tapers(now, old[0])
+        history.rivals += tapers
+        if _is_settled(now, old[0], min(tapers.values())):
+            return
     local = now.local(old)
     own = local.likelihood.misfit(now.residual[local.rows]) + sum(now.penalties[c] for c in old)
     fits = [_first_fit(local, [each.shape for each in old], own + RIVAL)]
@@ -65,6 +70,13 @@ def free_up(now: Explanation, old: Sequence[Candidate], history: History) -> Pro
     new = [_candidate(each, history) for each in fits]
     history.rivals += [each for each in (*old[: len(old) == 1], *new) if each not in history.rivals]
     yield min((now.swapped(old, [each]) for each in new), key=lambda each: each.score)
+
+
+def _is_settled(now: Explanation, hole: Candidate, worse: float) -> bool:
+    """Whether no free shape would better a hole, given how much worse its best taper fits."""
+    is_flat = worse > RIVAL or now.unexplained(hole.signal) < CLOSE_FIT
+    promised = max(-worse, 0) + hole.history.stretching[0]
+    return is_flat and promised < 2 * RARE_PRICE and now.likelihood.scales.error < UNCLEAR
 
 
 def _first_fit(local: Local, shapes: Sequence[Shape], limit: float) -> Trial:
@@ -91,9 +103,8 @@ def _first_fit(local: Local, shapes: Sequence[Shape], limit: float) -> Trial:
 
 def without_set_up(now: Explanation) -> Proposals:
     """All shapes fitted anew, with the probe set up as its profile says."""
-    bare = replace(now.swapped([], []), set_up=now.set_up.moved(0 * now.set_up.values))
-    posed = [replace(c, signal=standard_signal(c.shape, bare.posed)) for c in now.candidates]
-    yield replace(bare, candidates=tuple(posed)).refitted(posed)
+    bare = now.reposed(set_up=now.set_up.moved(0 * now.set_up.values))
+    yield bare.refitted(bare.candidates)
 
 
 def slack(group: Sequence[Candidate]) -> float:

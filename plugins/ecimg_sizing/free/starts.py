@@ -14,11 +14,10 @@ from ecimg_sizing.free.tuning import CRACK_STEPS, ENTRY_ERROR, EXPONENT, FACES, 
 from ecimg_sizing.readings import Array
 from ecimg_sizing.shapes import Shape
 
-# A dome of depth d has the mean depth d·P/(P + 2), and along a crack d·P/(P + 1).
-P = EXPONENT
 
-
-def domes(shapes: Sequence[Shape], side: Side, surface: ecimg.Surface) -> list[Pit]:
+def domes(
+    shapes: Sequence[Shape], side: Side, surface: ecimg.Surface, exponent: float = EXPONENT
+) -> list[Pit]:
     """A pit and a crack in place of some shapes, as far as each could be like them."""
     origin = Layout(surface, side, shapes[0].void.centre, 0.0, 1.0, (1, 1))
     points, volumes = np.hstack([_columns(shape, origin) for shape in shapes])
@@ -28,9 +27,9 @@ def domes(shapes: Sequence[Shape], side: Side, surface: ecimg.Surface) -> list[P
     deviations = np.sqrt((total + np.array([1, -1]) * abs(skew)) / 2)
     u, v = origin.place(middle).tolist()
     layout = replace(origin, centre=(u, v), direction=float(np.angle(skew)) / 2)
-    crack = _crack(layout, deviations, volume)
+    crack = _crack(layout, deviations, volume, exponent)
     steps_wide = math.sqrt(12) * deviations[1] / crack.layout.pitch
-    pits = [_pit(layout, deviations, volume)] if steps_wide > 1 else []
+    pits = [_pit(layout, deviations, volume, exponent)] if steps_wide > 1 else []
     found = pits + [crack] * int(deviations[0] > 2.5 * deviations[1])
     if len(shapes) == 1 and not (isinstance(shapes[0], Pit) and shapes[0].is_rough):
         return found
@@ -92,7 +91,7 @@ def one_dome_more(shape: Pit, like: Pit) -> Pit:
     # At the deepest point, or where most is missing.
     places = {loss.argmax(), scipy.ndimage.uniform_filter(missing, 3).argmax()}
     more = (
-        [loss.flat[i], size, math.log(P), points.flat[i].real, points.flat[i].imag, 0, 0]
+        [loss.flat[i], size, math.log(EXPONENT), points.flat[i].real, points.flat[i].imag, 0, 0]
         for i in places
     )
     # A dome that lay wholly within the others could not move.
@@ -118,25 +117,27 @@ def _columns(shape: Shape, origin: Layout) -> Array:
     return np.array([origin.point(*np.array(void.centre)) + local / wall, column + 0 * local])
 
 
-def _pit(layout: Layout, deviations: Array, volume: float) -> Pit:
-    radii = deviations * math.sqrt(4 * (P + 4) / (P + 2))
+def _pit(layout: Layout, deviations: Array, volume: float, p: float) -> Pit:
+    """A dome of depth d and exponent p has the mean depth d·p/(p + 2)."""
+    radii = deviations * math.sqrt(4 * (p + 4) / (p + 2))
     area = math.pi * radii.prod()
-    depth = min(volume / area * (P + 2) / P, 1.2)
+    depth = min(volume / area * (p + 2) / p, 1.2)
     # Each cell of the outline has two faces, and each layer of its mean depth about two more.
-    pitch = _rung(math.sqrt(area * (2 + 8 * depth * P / (P + 2)) / FACES))
+    pitch = _rung(math.sqrt(area * (2 + 8 * depth * p / (p + 2)) / FACES))
     halves = radii + (MARGIN - 1) * radii.mean()
     columns, rows = (2 * math.ceil(half / pitch) + 1 for half in halves)
     layout = replace(layout, pitch=pitch, shape=(rows, columns))
     size, aspect = math.log(4 * radii.prod()) / 2, math.log(radii[0] / radii[1]) / 2
-    return _made(Pit, layout, [depth, size, math.log(P), 0, 0, aspect, 0])
+    return _made(Pit, layout, [depth, size, math.log(p), 0, 0, aspect, 0])
 
 
-def _crack(layout: Layout, deviations: Array, volume: float) -> Pit:
-    length = 2 * deviations[0] * math.sqrt(3 * (P + 3) / (P + 1))
+def _crack(layout: Layout, deviations: Array, volume: float, p: float) -> Pit:
+    """Along a crack it is d·p/(p + 1)."""
+    length = 2 * deviations[0] * math.sqrt(3 * (p + 3) / (p + 1))
     opening, pitch = math.sqrt(12) * deviations[1], _rung(length / CRACK_STEPS)
-    depth = min(volume / opening / length * (P + 1) / P, 1.2)
+    depth = min(volume / opening / length * (p + 1) / p, 1.2)
     layout = replace(layout, pitch=pitch, shape=(1, 2 * math.ceil(MARGIN * length / 2 / pitch) + 1))
-    values = [depth, math.log(length), math.log(P), 0, 0, 0, math.log(min(opening, pitch / 2))]
+    values = [depth, math.log(length), math.log(p), 0, 0, 0, math.log(min(opening, pitch / 2))]
     return _made(Crack, layout, values)
 
 

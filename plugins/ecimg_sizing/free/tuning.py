@@ -3,6 +3,8 @@
 # The prior.
 # A dome's exponent: 1 is a cone, 2 a shallow cap, 3 about a hemisphere and 9 all but flat.
 EXPONENT, EXPONENT_SPREAD, EXPONENT_RANGE = 2.7, 0.6, (1.0, 9.0)
+# That of the sharper pit that a hole is tried as.
+CONE = 1.1
 # Of half the logarithm of a dome's length over its width: twice as long is one deviation.
 ASPECT_SPREAD = 0.35
 # The rms of the relief on a dome, and its correlation length in the dome's radii. The evidence
@@ -24,6 +26,8 @@ USUAL_RELIEF = 0.3
 # The deviation of a loss, as a share of it, that the posterior misses. With 3% of the wall in its
 # place, 6 of 32 simulated intervals missed.
 UNRESOLVED = 0.07
+# The same for a round pit that is not fitted: the scatter of simulated pits' depths about it.
+UNFITTED = 0.13
 
 # The table.
 # Its step gives about this many closed faces at four layers. Time goes as their cube.
