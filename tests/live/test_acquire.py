@@ -211,6 +211,8 @@ def test_the_null_step_is_recorded_and_works_with_any_driver(tmp_path):
     keywords = {"cwd": tmp_path, "env": with_plugin(tmp_path / "plugin", PLUGIN)}
     arguments = ["--profile", "bare.toml", "--port", "any", "--out", "live.zarr"]
     null = ["--null-step", "--null", 20]
+    # The tests themselves may run under nohup, which the scan would inherit and obey.
+    keywords["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
     with running("acquire", *arguments, *null, stdin=subprocess.PIPE, **keywords) as acquire:
         for prompt in ("Hold the probe still", "Nulled on 20 frames"):
             assert any(prompt in line for line in acquire.stderr)
