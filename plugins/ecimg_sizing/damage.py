@@ -43,6 +43,8 @@ def linked(
     touch = np.zeros((len(candidates), len(candidates)), bool)
     for i, j in itertools.combinations(range(len(candidates)), 2):
         touch[i, j] = are_linked(candidates[i].shape, candidates[j].shape)
+    if not touch.any():  # As most often, and SciPy's graphs are slow to import.
+        return [[each] for each in candidates]
     count, labels = scipy.sparse.csgraph.connected_components(touch, directed=False)
     return [list(itertools.compress(candidates, labels == label)) for label in range(count)]
 

@@ -151,8 +151,8 @@ class Explanation:
         return replace(self, candidates=(*kept, *new), scales=self.likelihood.scales)
 
     def reposed(self, **changes: Any) -> "Explanation":
-        """With another `set_up`, or `readings` with other poses, and the signals under those."""
-        moved = replace(self.swapped([], []), **changes)
+        """With another `set_up`, or other `readings`, and the signals under those."""
+        moved = replace(self, **changes)
         posed = (replace(c, signal=standard_signal(c.shape, moved.posed)) for c in self.candidates)
         return replace(moved, candidates=tuple(posed))
 

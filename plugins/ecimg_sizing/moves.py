@@ -180,7 +180,7 @@ def repose(now: Explanation, wobble_poses: Array) -> Proposals:
     poses = kernel @ now.likelihood.wobble(now.residual) @ wobble_poses
     poses /= kernel.sum(axis=1, keepdims=True) + 1e-9
     if (np.abs(poses - readings.poses) > 0.05 * now.set_up.units).any():
-        moved = now.reposed(readings=replace(readings, poses=poses))
+        moved = now.swapped([], []).reposed(readings=replace(readings, poses=poses))
         yield moved.refitted(moved.candidates)
 
 

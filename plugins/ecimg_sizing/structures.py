@@ -7,7 +7,7 @@ import numpy as np
 
 import ecimg
 from ecimg_sizing import edges
-from ecimg_sizing.explanation import Explanation, Standing, standard_signal
+from ecimg_sizing.explanation import Explanation, Standing
 from ecimg_sizing.likelihood import Scales
 from ecimg_sizing.moves import Proposals
 from ecimg_sizing.readings import Array
@@ -105,8 +105,5 @@ def reported(standing: Standing, now: Explanation) -> list[ecimg.Structure]:
 
 
 def _remodelled(now: Explanation, model: ecimg.ForwardModel) -> Explanation:
-    if model is now.readings.model:
-        return now
-    moved = replace(now, readings=replace(now.readings, model=model))
-    posed = [replace(c, signal=standard_signal(c.shape, moved.posed)) for c in now.candidates]
-    return replace(moved, candidates=tuple(posed))
+    is_same = model is now.readings.model
+    return now if is_same else now.reposed(readings=replace(now.readings, model=model))

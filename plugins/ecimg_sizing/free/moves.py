@@ -103,7 +103,7 @@ def _first_fit(local: Local, shapes: Sequence[Shape], limit: float) -> Trial:
 
 def without_set_up(now: Explanation) -> Proposals:
     """All shapes fitted anew, with the probe set up as its profile says."""
-    bare = now.reposed(set_up=now.set_up.moved(0 * now.set_up.values))
+    bare = now.swapped([], []).reposed(set_up=now.set_up.moved(0 * now.set_up.values))
     yield bare.refitted(bare.candidates)
 
 

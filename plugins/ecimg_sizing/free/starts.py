@@ -16,7 +16,11 @@ from ecimg_sizing.shapes import Shape
 
 
 def domes(
-    shapes: Sequence[Shape], side: Side, surface: ecimg.Surface, exponent: float = EXPONENT
+    shapes: Sequence[Shape],
+    side: Side,
+    surface: ecimg.Surface,
+    exponent: float = EXPONENT,
+    faces: float = FACES,
 ) -> list[Pit]:
     """A pit and a crack in place of some shapes, as far as each could be like them."""
     origin = Layout(surface, side, shapes[0].void.centre, 0.0, 1.0, (1, 1))
@@ -29,7 +33,7 @@ def domes(
     layout = replace(origin, centre=(u, v), direction=float(np.angle(skew)) / 2)
     crack = _crack(layout, deviations, volume, exponent)
     steps_wide = math.sqrt(12) * deviations[1] / crack.layout.pitch
-    pits = [_pit(layout, deviations, volume, exponent)] if steps_wide > 1 else []
+    pits = [_pit(layout, deviations, volume, exponent, faces)] if steps_wide > 1 else []
     found = pits + [crack] * int(deviations[0] > 2.5 * deviations[1])
     if len(shapes) == 1 and not (isinstance(shapes[0], Pit) and shapes[0].is_rough):
         return found
@@ -117,13 +121,13 @@ def _columns(shape: Shape, origin: Layout) -> Array:
     return np.array([origin.point(*np.array(void.centre)) + local / wall, column + 0 * local])
 
 
-def _pit(layout: Layout, deviations: Array, volume: float, p: float) -> Pit:
+def _pit(layout: Layout, deviations: Array, volume: float, p: float, faces: float) -> Pit:
     """A dome of depth d and exponent p has the mean depth d·p/(p + 2)."""
     radii = deviations * math.sqrt(4 * (p + 4) / (p + 2))
     area = math.pi * radii.prod()
     depth = min(volume / area * (p + 2) / p, 1.2)
     # Each cell of the outline has two faces, and each layer of its mean depth about two more.
-    pitch = _rung(math.sqrt(area * (2 + 8 * depth * p / (p + 2)) / FACES))
+    pitch = _rung(math.sqrt(area * (2 + 8 * depth * p / (p + 2)) / faces))
     halves = radii + (MARGIN - 1) * radii.mean()
     columns, rows = (2 * math.ceil(half / pitch) + 1 for half in halves)
     layout = replace(layout, pitch=pitch, shape=(rows, columns))

@@ -13,7 +13,7 @@ from ecimg_sizing.explanation import Candidate, Explanation
 from ecimg_sizing.free import starts
 from ecimg_sizing.free.layout import Side
 from ecimg_sizing.free.shapes import DEPTH, Pit
-from ecimg_sizing.free.tuning import CONE, EXPONENT, RIVAL
+from ecimg_sizing.free.tuning import CONE, EXPONENT, FACES, RIVAL
 from ecimg_sizing.readings import Array, Readings
 from ecimg_sizing.shapes import END, START, Hole
 from ecimg_sizing.tuning import RARE_PRICE
@@ -27,9 +27,10 @@ class Taper(Hole):
 
     @cached_property
     def dome(self) -> Pit:
-        """Itself, as a free shape."""
+        """Itself, as a free shape. Being smooth, it needs no fine table."""
         side: Side = "far" if self.parameters.free[START] else "near"
-        return starts.domes([Hole(self.void, self.surface)], side, self.surface, self.exponent)[0]
+        hole = Hole(self.void, self.surface)
+        return starts.domes([hole], side, self.surface, self.exponent, FACES / 2)[0]
 
     @property
     def price(self) -> float:
