@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -17,6 +18,9 @@ WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 F_FULLFSYNC = 51
 CREATE_NEW_PROCESS_GROUP = 0x0000_0200
 CREATE_NO_WINDOW = 0x0800_0000
+BELOW_NORMAL_PRIORITY_CLASS = 0x0000_4000
+# On a busy core, Linux then gives a child a third of the time that its parent gets.
+NICENESS = 5
 
 Result = TypeVar("Result")
 
@@ -100,3 +104,15 @@ def detached() -> dict[str, Any]:
         # Closing a console kills all that share it, so the child gets a hidden one of its own.
         return {"creationflags": CREATE_NO_WINDOW | CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
+
+
+def start_in_background(command: list[str], **pipes: Any) -> "subprocess.Popen[bytes]":
+    """A child that the terminal's keys leave alone, and that yields the processor to others."""
+    if sys.platform == "win32":
+        flags = detached()["creationflags"] | BELOW_NORMAL_PRIORITY_CLASS
+        return subprocess.Popen(command, **pipes, creationflags=flags)
+    # Linux shares the processor equally between sessions, whatever their niceness.
+    child = subprocess.Popen(command, **pipes, process_group=0)
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, child.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
+    return child

@@ -50,7 +50,7 @@ class Finder:
             self._publish()
 
     def pose(self, stretch: Stretch, image: Callable[[], None]) -> SizingProblem:
-        """`image` recovers the stretch into the map, should the sizer ask for its blobs."""
+        """Without its `earlier`. `image` recovers it into the map, should its blobs be wanted."""
         seen, self._pending = self._pending, Pending(self._footprint)
         self._posed[stretch] = seen
 
@@ -69,16 +69,19 @@ class Finder:
             self._changed()
 
         wobble = self._footprint.wobble
-        near = widened(stretch.region, REACH * len(self._footprint.window.u), self._surface)
-        own = (each for each in self._findings if each not in self._lost)
         return SizingProblem(
             stretch,
             its_blobs,
             wobble.patterns,
             wobble.poses,
             progress=lambda share: show(5 * int(20 * share)),
-            earlier=[each for each in own if self._lies_in(near, each.indication)],
         )
+
+    def earlier(self, stretch: Stretch) -> list[Finding]:
+        """The sizer's findings so far that may add to a stretch's readings."""
+        near = widened(stretch.region, REACH * len(self._footprint.window.u), self._surface)
+        own = (each for each in self._findings if each not in self._lost)
+        return [each for each in own if self._lies_in(near, each.indication)]
 
     def voids(self, stretch: Stretch) -> list[tuple[Region, Reals]]:
         """The voxels of the sized findings that a stretch's measurements image."""

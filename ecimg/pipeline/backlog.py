@@ -1,7 +1,7 @@
 """Sizes stretches on the other cores, while the event loop goes on.
 
-The map is the same on any number of cores. Answers are taken in the order of their stretches, and
-the loop waits for one before the probe's next readings could bear on it.
+The map is the same on any number of cores. Answers are taken in the order of their stretches. A
+stretch waits for those near it, and the loop waits for one before the probe reads it again.
 """
 
 import os
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from ecimg.contracts.doubts import warn
 from ecimg.contracts.errors import InputError
 from ecimg.contracts.fusion import Measurement
-from ecimg.contracts.sizing import Sizing, SizingProblem
+from ecimg.contracts.sizing import Finding, Sizing, SizingProblem
 from ecimg.contracts.surface import Region, widened
 from ecimg.findings.finder import REACH
 from ecimg.pipeline.options import Options
@@ -32,9 +32,8 @@ MOST_WAITING = 64
 @dataclass(eq=False)
 class _Job:
     problem: SizingProblem
+    earlier: Callable[[], list[Finding]]
     done: Callable[[Sizing], None]
-    near: Region
-    """A stretch that begins here may depend on its findings."""
     sizing: Sizing | None = None
 
 
@@ -46,6 +45,8 @@ class Backlog:
         self._profile, self._choice = profile, (options.sizer, options.sizer_options)
         self._sizer, self._meanwhile = bind_sizer(*self._choice)(profile), meanwhile
         self._jobs: deque[_Job] = deque()
+        self._after: dict[_Job, list[_Job]] = {}
+        """For a job, the later ones that may begin once its findings are known."""
         self._unstarted = min(cores() - 1, MOST_WORKERS)
         self._workers: list[Worker] = []
         self._messages = queue.SimpleQueue[tuple[Worker, _Job | None, Message]]()
@@ -55,21 +56,29 @@ class Backlog:
         self._idle: list[Worker] = []
         self._busy: dict[Worker, _Job] = {}
 
-    def add(self, problem: SizingProblem, done: Callable[[Sizing], None]) -> None:
-        """`done` is called with the answer, from one of this object's methods."""
-        model = self._profile.model
+    def add(
+        self,
+        problem: SizingProblem,
+        earlier: Callable[[], list[Finding]],
+        done: Callable[[Sizing], None],
+    ) -> None:
+        """This object's methods call `earlier` once those are known, and `done` with the answer."""
+        model, job = self._profile.model, _Job(problem, earlier, done)
         near = widened(problem.stretch.region, 2 * REACH * len(model.window.u), model.surface)
-        self._jobs.append(job := _Job(problem, done, near))
-        with self._lock:
-            self._waiting.append(job)
-            self._share_out()
+        if bearing := [each for each in self._jobs if _meet(near, each.problem.stretch.region)]:
+            self._after.setdefault(bearing[-1], []).append(job)
+        else:
+            self._release(job)
+        self._jobs.append(job)
         self._work_off(MOST_WAITING if self._unstarted or self._workers else 0)
 
     def make_way(self, measurement: Measurement) -> None:
-        """Finish the stretches that a new measurement could bear on."""
+        """Finish the stretches whose image, or whose blobs, a new measurement could change."""
         view = measurement.region
+        if self._jobs and not measurement.quiet:
+            view = widened(view, len(view.u) // 2, self._profile.model.surface)
         for later, job in enumerate(reversed(self._jobs)):
-            if _meet(view, job.problem.stretch.region if measurement.quiet else job.near):
+            if _meet(view, job.problem.stretch.region):
                 self._recruit()
                 self._work_off(later)
                 return
@@ -88,6 +97,12 @@ class Backlog:
         for worker in self._workers:
             worker.close()
 
+    def _release(self, job: _Job, is_late: bool = False) -> None:
+        job.problem = replace(job.problem, earlier=job.earlier())
+        with self._lock:
+            self._waiting.insert(0 if is_late else len(self._waiting), job)
+            self._share_out()
+
     def _recruit(self) -> None:
         """Start a worker, if more stretches wait than those that are starting will take."""
         if self._unstarted and len(self._waiting) > len(self._workers) - len(self._busy):
@@ -100,7 +115,9 @@ class Backlog:
             while not self._messages.empty():
                 self._answer(*self._messages.get())
             if self._jobs and (sizing := self._jobs[0].sizing):
-                self._jobs.popleft().done(sizing)
+                (job := self._jobs.popleft()).done(sizing)
+                for later in self._after.pop(job, ()):
+                    self._release(later, is_late=True)
             elif len(self._jobs) <= left:
                 return
             elif not (self._meanwhile() or self._size_next()):

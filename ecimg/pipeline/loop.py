@@ -74,12 +74,13 @@ def run(
             else:
                 recover()
 
-        backlog.add(finder.pose(stretch, recover_now), take)
+        backlog.add(finder.pose(stretch, recover_now), lambda: finder.earlier(stretch), take)
 
     with closing(survey), closing(detectability), closing(backlog):
         idle_since = time.monotonic()
         for frames, noises in conditioner.blocks(driver):
-            is_slow = time.monotonic() - idle_since > PUBLISH_EVERY_S
+            # A long wait for many frames was the computer's doing, and more are on their way.
+            is_slow = time.monotonic() - idle_since > PUBLISH_EVERY_S * len(frames)
             for frame, pose in zip(frames, tracker.follow(frames), strict=True):
                 writer.add_frame(frame, pose)
             image(survey.add(frames, noises))

@@ -46,9 +46,10 @@ class Worker:
         hear: "Callable[[Worker, Message], None]",
     ) -> None:
         """`hear` is called from a thread of its own."""
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        command = [sys.executable, "-P", "-c", _START]
-        self._process = subprocess.Popen(command, **pipes, **platform.detached())
+        # What the probe sees must be listed at once, and its sizing can wait.
+        self._process = platform.start_in_background(
+            [sys.executable, "-P", "-c", _START], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
         self.send(sys.path)
         self.send((profile.text, profile.noise, _signature(profile.model), sizer, dict(options)))
         self._listener = threading.Thread(target=self._listen, args=[hear], daemon=True)

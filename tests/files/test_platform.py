@@ -3,6 +3,7 @@
 import errno
 import os
 import shlex
+import subprocess
 import sys
 from unittest.mock import Mock
 
@@ -105,3 +106,19 @@ def test_a_command_is_quoted_for_the_platforms_shell(monkeypatch, word, for_cmd)
 def test_a_detached_child_does_not_share_the_windows_console(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert platform.detached() == {"creationflags": 0x0800_0200}
+
+
+def test_a_child_in_the_background_yields_the_processor_and_misses_ctrl_c():
+    command = [sys.executable, "-c", "input()"]
+    with platform.start_in_background(command, stdin=subprocess.PIPE) as child:
+        ours, its = (os.getpriority(os.PRIO_PROCESS, pid) for pid in (0, child.pid))
+        groups = os.getpgid(0), os.getpgid(child.pid)
+        child.communicate(b"\n")
+    assert its == min(ours + platform.NICENESS, 19)
+    assert groups[0] != groups[1]
+
+
+def test_a_child_in_the_background_has_a_low_priority_on_windows(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: options)
+    assert platform.start_in_background(["ecimg"]) == {"creationflags": 0x0800_4200}

@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import ecimg
+from ecimg.imaging.footprint import Footprint
 from ecimg.pipeline import backlog
+from ecimg.pipeline.options import Options
+from ecimg.testing._sizer import sizing_problem
 from tools.scan_rig import noisy, pull, signal
 
 # There and back, so that the second pass meets what the first one found.
@@ -72,6 +75,23 @@ def test_a_model_that_the_profiles_text_does_not_describe_is_never_left_to_a_wor
     helped, kinds = replay(2, profile=other)
     assert kinds == ["gone"]
     assert [each.wall_percent for each in helped.indications] == pytest.approx([50] * 3, abs=2)
+
+
+def test_a_stretch_waits_for_its_neighbours_findings_and_the_loop_does_not(bobbin, monkeypatch):
+    monkeypatch.setenv("ECIMG_CORES", "2")
+    work, events = backlog.Backlog(bobbin, Options(sizer="outline"), lambda: False), []
+    footprint = Footprint(bobbin.model, len(bobbin.frequencies_hz), bobbin.noise)
+    for z in (0, 0.1, 1):
+        positions = pull(0.02) + np.array([z, 0])
+        readings = signal(bobbin.model, [], positions)
+        work.add(
+            sizing_problem(footprint, bobbin.noise, positions, readings, ()),
+            lambda z=z: events.append(("posed", z)) or [],
+            lambda _, z=z: events.append(("sized", z)),
+        )
+    assert events == [("posed", 0), ("posed", 1)]
+    work.finish()
+    assert events[2:] == [("sized", 0), ("posed", 0.1), ("sized", 0.1), ("sized", 1)]
 
 
 def test_a_count_of_cores_that_is_none_is_refused(monkeypatch):

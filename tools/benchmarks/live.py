@@ -22,7 +22,8 @@ from ecimg.formats.recordings.writer import RecordingWriter, begin
 from tools.live_rig import PATIENCE_S, emulating, endless_pipe, running, wait_for, with_plugin
 
 RATE = 2000
-SAMPLE_S = 0.1
+# Listing the processes is slow, and takes from the cores that are being measured.
+SAMPLE_S, MEMORY_EVERY_S = 0.1, 1.0
 
 # Each hole takes a recovery or two and has half a second, so this is over ten times too slow. It
 # spins in Python and holds the GIL, which is the worst that a plugin can do to a reader.
@@ -70,9 +71,10 @@ def _run(source: Path, out: Path, algorithm: str, environment: dict[str, str]) -
         running("acquire", "--port", port, *arguments, env=environment) as acquire,
     ):
         wait_for(recording.exists)
-        began, memory, listed = time.monotonic(), [], dict[int, float]()
+        began, memory, listed = time.monotonic(), list[float](), dict[int, float]()
         while emulator.poll() is None and acquire.poll() is None:
-            memory.append(_megabytes(acquire.pid))
+            if time.monotonic() - began > len(memory) * MEMORY_EVERY_S:
+                memory.append(_megabytes(acquire.pid))
             listed = dict.fromkeys(_metres_listed(out), time.monotonic() - began) | listed
             time.sleep(SAMPLE_S)
         elapsed = time.monotonic() - began
