@@ -123,12 +123,15 @@ class Likelihood:
         residual, known = self.readings.values - self.modelled, self.readings.known
         squares = power(self._whiten(residual)) / 2
 
+        def rms(total: float, count: float) -> float:
+            # A scale that few readings bear on stays near 1. One that reached 0 could never return.
+            return math.sqrt((total + 1e-3) / (count + 1e-3))
+
         def excess(share: Array) -> float:
-            # A scale that few readings bear on stays near 1, as if one more had agreed with it.
-            return math.sqrt(((share * squares).sum() + 1e-3) / (share.sum() + 1e-3))
+            return rms((share * squares).sum(), share.sum())
 
         informed = (self._strengths / (1 + self._strengths)).sum()
-        wobble = math.sqrt((self.wobble(residual) ** 2).sum() / informed) if informed else 0
+        wobble = rms((self.wobble(residual) ** 2).sum(), informed)
         return Scales(
             max(self.scales.noise * excess(self._noise_share), 1),
             min(max(self.scales.error * excess(known - self._noise_share), 1), MOST_ERROR),

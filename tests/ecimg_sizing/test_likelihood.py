@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -35,3 +37,9 @@ def test_the_true_signal_leaves_noise_and_needs_no_larger_scales(readings):
 
 def test_a_missing_signal_raises_the_scale_of_the_noise(readings):
     assert Likelihood.likeliest(readings, 0 * readings.values, Scales()).scales.noise > 20
+
+
+def test_wobble_that_a_poor_fit_hid_is_allowed_for_once_the_fit_is_good(readings):
+    modelled = readings.response(HOLE, "fine")
+    wobbling = replace(readings, values=readings.values + 0.1 * readings.wobble[0])
+    assert Likelihood.likeliest(wobbling, modelled, Scales(500, 1, 0)).scales.noise < 1.1
