@@ -18,6 +18,8 @@ from ecimg_sizing.tuning import CROSSTALK, DRIFT, MOST_UNEXPLAINED, READING_ERRO
 POSITIONS, FREQUENCIES = -3, -2
 # With errors as large as its signal, a wrong shape would serve as noise where noise is wanted.
 MOST_ERROR = 2 * MOST_UNEXPLAINED / SENSOR_ERROR
+# A pattern of wobble with less power than this, over the noise, costs time and tells nothing.
+FAINTEST = 0.1
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,7 @@ class Likelihood:
 
     def _set_wobble(self) -> None:
         patterns = self.scales.wobble * self.readings.wobble
-        # Patterns come strongest first. One that is lost in the noise costs time and tells nothing.
-        count = (power(patterns / self.readings.noise.min(axis=0)).sum(axis=(1, 2)) > 0.1).sum()
+        count = (self.scales.wobble**2 * self.readings.wobble_strength > FAINTEST).sum()
         white = _shrunk(patterns[:count, None] * self.weights, self._sensors, FREQUENCIES)
         white = _frames(white).swapaxes(0, 1)
         strengths, self._rotation = np.linalg.eigh(white @ white.swapaxes(1, 2))
@@ -123,19 +124,18 @@ class Likelihood:
         residual, known = self.readings.values - self.modelled, self.readings.known
         squares = power(self._whiten(residual)) / 2
 
-        def rms(total: float, count: float) -> float:
-            # A scale that few readings bear on stays near 1. One that reached 0 could never return.
-            return math.sqrt((total + 1e-3) / (count + 1e-3))
-
         def excess(share: Array) -> float:
-            return rms((share * squares).sum(), share.sum())
+            # A scale that few readings bear on stays near 1, as if one more had agreed with it.
+            return math.sqrt(((share * squares).sum() + 1e-3) / (share.sum() + 1e-3))
 
         informed = (self._strengths / (1 + self._strengths)).sum()
-        wobble = rms((self.wobble(residual) ** 2).sum(), informed)
+        wobble = math.sqrt((self.wobble(residual) ** 2).sum() / informed) if informed else 0
+        # Once every pattern had been left out, none could return.
+        least = math.sqrt(2 * FAINTEST / self.readings.wobble_strength.max(initial=1))
         return Scales(
             max(self.scales.noise * excess(self._noise_share), 1),
             min(max(self.scales.error * excess(known - self._noise_share), 1), MOST_ERROR),
-            min(wobble, 1),
+            min(max(wobble, least), 1),
         )
 
 

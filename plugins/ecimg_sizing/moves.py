@@ -63,7 +63,11 @@ def replace_by(
     saved = sum(now.penalties[each] for each in old) - sum(shape.price for shape in best.shapes)
     # A close fit is costly, and is not for what can be neither better nor a rival.
     if best.misfit < local.likelihood.misfit(before) + saved + DEFECT_PRICE / 2:
-        yield from refine(now, old, local.candidates(local.fit(best.shapes, rounds=3)))
+        for proposal in refine(now, old, local.candidates(local.fit(best.shapes, rounds=3))):
+            yield proposal
+            # A fit may stop just under a surface, and be refused at the price of a buried void.
+            if len(best.shapes) == 1 and proposal.score < now.score + 2 * DEFECT_PRICE:
+                yield from open_up(proposal, proposal.candidates[-1])
 
 
 def refine(now: Explanation, old: Sequence[Candidate], new: list[Candidate]) -> Proposals:

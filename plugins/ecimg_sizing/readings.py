@@ -77,6 +77,11 @@ class Readings:
         apart = (self.positions[:, None] - self.positions) / (SMOOTH * self.view[0])
         return np.exp(-(apart**2).sum(axis=2) / 2)
 
+    @cached_property
+    def wobble_strength(self) -> Array:
+        """[pattern]: its power over the least noise. The strongest come first."""
+        return power(self.wobble / self.noise.min(axis=0)).sum(axis=(1, 2))
+
     def near(self, outline: Array, views: float = REACH) -> Array:
         """The positions whose view has its middle within so many views of `outline[corner, 2]`."""
         surface, window = self.model.surface, self.model.window
