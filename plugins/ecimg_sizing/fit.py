@@ -93,7 +93,7 @@ class FitSizer:
             for each in group
         }
         strength = best.readings.strength(np.sum([each.signal for each in group], axis=0)).sum()
-        others = {each.shape: [rival.shape for rival, _ in rivals(best, each)] for each in group}
+        others = {each.shape: [rival.shape for rival, *_ in rivals(best, each)] for each in group}
         memory = _Sized(shapes, others, strength, best.set_up, self._structures.last(best))
         return replace(damage.joined(list(shapes), findings, self._surface), memory=memory)
 

@@ -42,8 +42,7 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     """With its neighbours' shapes and the probe's set-up and gain left free."""
     bias = BIAS * _systematic(now, candidate)
     mass, covariance = _depths(now, candidate, now.white_set_up, bias)
-    for rival, odds in rivals(now, candidate):
-        other = now.swapped([candidate], [rival])
+    for rival, other, odds in rivals(now, candidate):
         mass = mass + odds * _depths(other, rival, now.white_set_up, bias)[0]
 
     start, end = candidate.shape.depths()[0]
@@ -55,19 +54,29 @@ def posterior(now: Explanation, candidate: Candidate) -> Posterior:
     return Posterior(np.array(intervals), covariance)
 
 
-def rivals(now: Explanation, candidate: Candidate) -> Iterator[tuple[Candidate, float]]:
-    """Each other shape of the same defect that has a say, with its odds."""
+def rivals(
+    now: Explanation, candidate: Candidate
+) -> Iterator[tuple[Candidate, Explanation, float]]:
+    """Each other shape of the same defect that has a say, with its explanation and its odds."""
     for rival in candidate.history.rivals:
-        judge = _taper_odds if isinstance(rival.shape, Taper) else _fitted_odds
-        if rival is not candidate and (odds := judge(now, candidate, rival)):
-            yield rival, odds
+        if rival is candidate:
+            continue
+        other = now.swapped([candidate], [rival])
+        if isinstance(rival.shape, Taper):
+            odds = _taper_odds(now, candidate, rival)
+        else:
+            odds = _fitted_odds(now, other, candidate, rival)
+        if odds:
+            yield rival, other, odds
 
 
-def _fitted_odds(now: Explanation, candidate: Candidate, rival: Candidate) -> float:
+def _fitted_odds(
+    now: Explanation, other: Explanation, candidate: Candidate, rival: Candidate
+) -> float:
     misfit = now.likelihood.misfit(now.residual + candidate.signal - rival.signal)
     if misfit > now.likelihood.misfit(now.residual) + 4 * DEFECT_PRICE:
         return 0
-    if (worse := now.swapped([candidate], [rival]).score - now.score) > RIVAL:
+    if (worse := other.score - now.score) > RIVAL:
         return 0
     is_free, was_free = isinstance(rival.shape, Pit), isinstance(candidate.shape, Pit)
     worse -= HEAD_START * (is_free > was_free)
