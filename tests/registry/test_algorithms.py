@@ -177,5 +177,5 @@ def test_a_broken_result_never_reaches_the_map(install, scans, tmp_path, extra, 
         ecimg.replay(scans / "pipe-single.csv", out, profile="bobbin-10", algorithm="theirs")
     left = ecimg.open_map(out)
     assert not left.ended
-    assert all(each.pending for each in left.indications)
+    assert [each.pending for each in left.indications] == [True]
     assert not (left.dataset["logit"] > 0).any()
